@@ -92,7 +92,7 @@ def write_text(path: FilePath, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
-_MISREAD = re.compile(r"[\s=+\-@'#.,\d]|(nan?|n/a|none|null|inf|infinity|true|false)$", re.I)
+_MISREAD = re.compile(r"[\s=+\-−@'#.,\d]|(|nan?|n/a|none|null|inf|infinity|true|false)$", re.I)
 
 
 def protect(cell: object) -> object:

@@ -72,5 +72,7 @@ class Record:
 
     def save(self, path: FilePath) -> None:
         """Write a CSV table that `read_dwells` reads back unchanged."""
-        header = {"duration": f"duration ({self.unit})"} if self.unit else {}
-        write_csv(path, self.to_frame().rename(columns=header))
+        name = f"duration ({self.unit})" if self.unit else "duration"
+        if self.frame:
+            name += f" frame={float(self.frame)!r}"
+        write_csv(path, self.to_frame().rename(columns={"duration": name}))

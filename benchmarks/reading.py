@@ -1,0 +1,42 @@
+"""Time `read_dwells` on a million dwells against `pandas.read_csv` of the same file."""
+
+import tempfile
+import timeit
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ctrwlib import Record
+from ctrwlib.readers import read_dwells
+
+
+def write_files(folder, size):
+    """Yield each file, with the options that pandas needs for it."""
+    rng = np.random.default_rng(1)
+    state = np.cumsum(rng.integers(1, 3, size)) % 3
+    duration = rng.exponential(size=size)
+    walk = (np.zeros(size, int), state, duration, np.append(state[1:], -1))
+    for name, labels in [("saved.csv", (1, 2, 3)), ("saved-text.csv", ("open", "shut", "bound"))]:
+        Record(labels, *walk).save(folder / name)
+        yield folder / name, {}
+    table = pd.DataFrame({"state": state, "duration": duration})
+    table.to_csv(folder / "two-columns.csv", index=False)
+    yield folder / "two-columns.csv", {}
+    rows = table.to_csv(sep="\t", header=False, index=False, float_format="%.6f")
+    (folder / "qub.dwt").write_text(f"Segment: 1 Dwells: {size}\n{rows}")
+    yield folder / "qub.dwt", {"sep": "\t", "skiprows": 1, "header": None}
+
+
+def main(size=10**6):
+    with tempfile.TemporaryDirectory() as folder:
+        for path, options in write_files(Path(folder), size):
+            jobs = partial(read_dwells, path), partial(pd.read_csv, path, **options)
+            times = [[timeit.timeit(job, number=1) for job in jobs] for _ in range(5)]
+            ours, theirs = np.min(times, axis=0)
+            print(f"{path.name:16} {ours:.3f} s, pandas {theirs:.3f} s: {ours / theirs:.1f}x")
+
+
+if __name__ == "__main__":
+    main()

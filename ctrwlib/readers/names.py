@@ -1,0 +1,57 @@
+"""What the name of a column says: its role and its unit."""
+
+import re
+
+ROLES = {
+    "state": "state states level class from fromstate statefrom stateh startstate startlevel "
+    "currentstate initialstate stateid stateindex statelabel idealised idealized idealisation "
+    "idealization idealisedstate idealizedstate idealisedfret idealizedfret viterbi",
+    "duration": "duration durations dwell dwells dwelltime dwelltimes dwellduration lifetime wait "
+    "waittime waitingtime sojourn sojourntime holdingtime residencetime frames nframes framecount",
+    "next": "next to nextstate tostate stateto statej nextlevel endstate endlevel finalstate",
+    "time": "time times t start starttime tstart onset entry timestamp transitiontime eventtime "
+    "eventst eventstart eventstarttime frame frameindex framenumber startframe",
+    "end": "end stop endtime stoptime tend tstop eventend eventendtime",
+    "segment": "segment seg segmentid id molecule mol moleculeid molid trace traceid track trackid "
+    "trajectory trajectoryid traj particle walker sweep episode file filename recording patch "
+    "patient subject cell run trial burst",
+    "censored": "censored cutshort rightcensored iscensored",
+}
+_ROLE_OF = {name: role for role, names in ROLES.items() for name in names.split()}
+
+_SPELLINGS = {
+    "ps": "psec picosecond picoseconds",
+    "ns": "nsec nanosecond nanoseconds",
+    "us": "μs μsec usec microsecond microseconds",
+    "ms": "msec msecs millisecond milliseconds",
+    "s": "sec secs second seconds",
+    "min": "mins minute minutes",
+    "h": "hr hrs hour hours",
+    "d": "day days",
+    "frames": "frame samples",
+}
+UNITS = {name: unit for unit, names in _SPELLINGS.items() for name in [unit, *names.split()]}
+
+
+def parse_name(name: str) -> tuple[str, str | None]:
+    """A column's name in plain lower case, and the unit written in it, known or not.
+
+    >>> parse_name("Dwell Time [msec]"), parse_name("t_s"), parse_name("wait (years)")
+    (('dwelltime', 'ms'), ('t', 's'), ('wait', 'years'))
+    """
+    name, unit = name[:200].casefold().partition(" frame=")[0].strip(), None
+    if bracket := re.search(r"[(\[]\s*(?:in )?([^)\]]*?)\s*[)\]]", name):
+        name, unit = name[: bracket.start()], UNITS.get(bracket[1], bracket[1])
+    words = re.findall(r"[^\W_]+", name)
+    if unit is None and len(words) > 1 and words[-1] in UNITS and "".join(words) not in _ROLE_OF:
+        unit = UNITS[words.pop()]
+        words = [word for word in words if word != "in"]
+    plain = "".join(words)
+    if plain not in _ROLE_OF and plain.endswith("ms") and plain[:-2] in _ROLE_OF:
+        return plain[:-2], "ms"
+    return plain, unit or ("frames" if "frame" in plain else None)
+
+
+def role_of(name: str) -> str | None:
+    """The role that a column of this name plays, if any."""
+    return _ROLE_OF.get(parse_name(name)[0])
