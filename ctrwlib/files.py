@@ -21,6 +21,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 
 def read_bytes(path: FilePath, limit: int) -> bytes:
@@ -50,15 +51,18 @@ def decode(data: bytes) -> str:
         even, odd = data[:400:2].count(0), data[1:400:2].count(0)
         unmarked_utf16 = abs(even - odd) > len(data[:400]) / 4
         encodings = [f"utf-16-{'be' if even > odd else 'le'}"] if unmarked_utf16 else []
-    for encoding in encodings or ["utf-8", "cp1252", "latin-1"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeError:
-            continue
-        if "\0" in text:
-            raise ValueError("this is a binary file, not text.")
-        return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-    raise ValueError(f"the file starts as {encodings[0]} text, but is damaged or cut short.")
+    try:
+        text = data.decode(encodings[0] if encodings else "utf-8")
+    except UnicodeError:
+        if encodings and encodings != ["utf-8-sig"]:
+            raise ValueError(
+                f"the file starts as {encodings[0]} text, but is damaged or cut short."
+            ) from None
+        # Byte by byte, since a file that two programs have written may mix both encodings.
+        text = data.decode("utf-8-sig", "surrogateescape").translate(_WESTERN)
+    if "\0" in text:
+        raise ValueError("this is a binary file, not text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 @contextmanager

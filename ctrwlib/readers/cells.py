@@ -15,9 +15,15 @@ from ..base import MAX_DWELLS, Array
 from .names import UNITS, role_of
 
 MAX_COLUMNS = 1000
+# Before version 3.1, the default parser of pandas is wrong in the last digit.
+_EXACT = (
+    {}
+    if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    else {"float_precision": "round_trip"}
+)
 HEAD = 300  # lines from which the layout is judged
 NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?")
-_COMMENT = r"[ \t]*(?:#(?!N/A|[A-Z/0]+[!?])|%|//)"  # but not a spreadsheet's #N/A or #REF!
+_COMMENT = r"[ \t]*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```)"  # but not a spreadsheet's #N/A or #REF!
 
 
 @dataclass
@@ -80,15 +86,21 @@ def read_table(
     notes = [f"{titles} line(s) above the table were skipped."] if titles else []
 
     body = text[lead + sum(len(line) + 1 for line in head[:start]) :]
-    if "#" in body or "%" in body or "/" in body:
+    if any(mark in body for mark in "#%/`"):
         body, comments = re.subn(f"(?m)^{_COMMENT}.*", "", body)
         notes += [f"{comments:,} comment line(s) among the rows were skipped."] * bool(comments)
     # Count trailing empty cells too, or pandas takes the first column for an index.
-    widths = [len(row) for row in _split(plain[start:], delimiter, trim=False)]
-    width = max([*widths, len(names), 1])
-    sample = "\n".join(plain[start:])
-    comma = delimiter != "," and "." not in sample and re.search(r"\b0,\d|,\d\d?\b|,\d{4}", sample)
-    columns = _parse(body, delimiter, width, "," if comma else ".", lead + start)
+    sample = _split(plain[start:], delimiter, trim=False)
+    width = max([*map(len, sample), len(names), 1])
+    # Columns of words are read as categories, which is several times faster.
+    words = {
+        i for row in sample for i, cell in enumerate(row) if cell[-1:] and not NUMBER.match(cell)
+    }
+    some = "\n".join(plain[start:])
+    comma = delimiter != "," and "." not in some and re.search(r"\b0,\d|,\d\d?\b|,\d{4}", some)
+    data = body.encode(errors="replace")
+    del body
+    columns = _parse(data, delimiter, width, words, "," if comma else ".", lead + start)
     return tabulate(names, columns, lead + start + 1, notes)
 
 
@@ -99,10 +111,12 @@ def tabulate(
     size = len(columns[0])
     blank, header = np.ones(size, bool), np.full(size, bool(names))
     for i, column in enumerate(columns):
-        if blank.any():
+        if blank.all():
+            blank = _empty(column)
+        elif blank.any():
             blank[blank] = _empty(column[blank])
         if i < len(names) and names[i] and header.any():
-            rows = np.flatnonzero(header) if column.dtype == object else np.array([], int)
+            rows = np.flatnonzero(header) if column.dtype.kind == "O" else np.array([], int)
             header[:] = False
             codes, cells = pd.factorize(column[rows], use_na_sentinel=False)
             header[rows] = np.array([str(c).strip("\ufeff ") == names[i] for c in cells], bool)[
@@ -131,7 +145,7 @@ def tabulate(
 
 
 def _empty(column: Array) -> Array:
-    if column.dtype != object:
+    if column.dtype.kind != "O":
         return pd.isna(column)
     codes, cells = pd.factorize(column)
     return np.array([*(not str(cell).strip() for cell in cells), True])[codes]
@@ -163,10 +177,8 @@ def _filled(row: list[str]) -> int:
 
 def _numbers(row: list[str]) -> int:
     """How many cells are numbers, with or without a unit."""
-    found = (NUMBER.match(cell) for cell in row[:MAX_COLUMNS])
-    return sum(
-        bool(m) and (m.string[m.end() :].strip().casefold() or "s") in UNITS for m in found if m
-    )
+    found = filter(None, map(NUMBER.match, row[:MAX_COLUMNS]))
+    return sum((m.string[m.end() :].strip().casefold() or "s") in UNITS for m in found)
 
 
 def _with_point(cell: str) -> str:
@@ -194,7 +206,8 @@ def _delimiter(lines: list[str]) -> str:
         headed = delimiter != " " and any("state" in roles for roles in known)
         return headed, sum(_numbers(row) for row in rows if len(row) == width)
 
-    return max("\t;,| ", key=merit)
+    present = [mark for mark in "\t;,| " if any(mark in line for line in lines)] or [","]
+    return max(present, key=merit) if len(present) > 1 else present[0]
 
 
 def _find_header(rows: list[list[str]], wanted: Collection[str]) -> tuple[list[str], int, int]:
@@ -257,12 +270,14 @@ def _check_size(rows: int, width: int) -> None:
         )
 
 
-def _parse(body: str, delimiter: str, width: int, decimal: str, skipped: int) -> list[Array]:
+def _parse(
+    data: bytes, delimiter: str, width: int, words: set[int], decimal: str, skipped: int
+) -> list[Array]:
     """One array for each column and one row for each line; numeric where every cell is."""
-    data = body.encode(errors="replace")
-    _check_size(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")), width)
+    small = len(data) * width < MAX_DWELLS
+    _check_size(0 if small else int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10)), width)
 
-    def parse(dtype: dict[int, type] | None) -> list[Array]:
+    def parse(dtype: dict[int, str]) -> list[Array]:
         with warnings.catch_warnings(action="ignore"):  # of mixed types, which we sort out
             frame = pd.read_csv(
                 io.BytesIO(data),
@@ -274,19 +289,25 @@ def _parse(body: str, delimiter: str, width: int, decimal: str, skipped: int) ->
                 skip_blank_lines=False,
                 keep_default_na=False,
                 na_values=[""],
-                float_precision="round_trip",
+                **_EXACT,
             )
         if not isinstance(frame.index, pd.RangeIndex):
             raise pd.errors.ParserError(f"line {HEAD}")
-        return [np.asarray(frame[i]) for i in range(width)]
+        return [
+            frame[i].array if dtype.get(i) == "category" else np.asarray(frame[i]) for i in frame
+        ]
 
     try:
-        columns = parse(None)
+        columns = parse(dict.fromkeys(words, "category"))
         # Beside an empty cell, integers are read as floats, which would round the longest.
-        long = [i for i, c in enumerate(columns) if c.dtype.kind == "f" and (abs(c) >= 2**53).any()]
-        return parse(dict.fromkeys(long, object)) if long else columns
-    except OverflowError:
-        return parse(dict.fromkeys(range(width), object))
+        long = [
+            i
+            for i, c in enumerate(columns)
+            if c.dtype.kind == "f" and ((c >= 2**53) | (c <= -(2**53))).any()
+        ]
+        return parse(dict.fromkeys(long, "object")) if long else columns
+    except (OverflowError, TypeError):  # a huge integer, or categories that pandas cannot join
+        return parse(dict.fromkeys(range(width), "object"))
     except pd.errors.ParserError as error:
         if "memory" in str(error):
             raise MemoryError from None

@@ -20,7 +20,7 @@ def find_roles(table: Table) -> Roles | None:
             names
         ):
             return {"state": [names.index("level")]}
-    elif len(table.columns) >= 9 and table.columns[3].dtype == object:
+    elif len(table.columns) >= 9 and table.columns[3].dtype.kind == "O":
         start, end, duration = (numeric(table, index) for index in (4, 5, 8))
         if np.isclose(end - start, duration, rtol=0.1).mean() > 0.5:
             return _POSITIONS

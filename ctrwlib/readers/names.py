@@ -1,6 +1,7 @@
 """What the name of a column says: its role and its unit."""
 
 import re
+import unicodedata
 
 ROLES = {
     "state": "state states level class from fromstate statefrom stateh startstate startlevel "
@@ -33,13 +34,18 @@ _SPELLINGS = {
 UNITS = {name: unit for unit, names in _SPELLINGS.items() for name in [unit, *names.split()]}
 
 
+def fold(text: str) -> str:
+    """Text without what the eye passes over: case, how accents are stored, a final full stop."""
+    return unicodedata.normalize("NFKC", text).casefold().strip().removesuffix(".")
+
+
 def parse_name(name: str) -> tuple[str, str | None]:
     """A column's name in plain lower case, and the unit written in it, known or not.
 
     >>> parse_name("Dwell Time [msec]"), parse_name("t_s"), parse_name("wait (years)")
     (('dwelltime', 'ms'), ('t', 's'), ('wait', 'years'))
     """
-    name, unit = name[:200].casefold().partition(" frame=")[0].strip(), None
+    name, unit = fold(name[:200]).partition(" frame=")[0].strip(), None
     if bracket := re.search(r"[(\[]\s*(?:in )?([^)\]]*?)\s*[)\]]", name):
         name, unit = name[: bracket.start()], UNITS.get(bracket[1], bracket[1])
     words = re.findall(r"[^\W_]+", name)

@@ -33,9 +33,13 @@ def read(text: str) -> Rows:
             claimed.append(int(count[1]) if count else -1)
             done = colon.end()
     body = "".join([*pieces, text[done:]])
-    table = read_table(
-        body, delimiter=None if re.search(r";|,.*\.", body[:2000]) else " ", bare=True
-    )
+    try:
+        table = read_table(body, bare=True)
+    except ValueError:
+        table = None
+    if table is None or len(table.columns) != 2 or any(c.dtype.kind == "O" for c in table.columns):
+        # Tabs and spaces may be mixed, but pandas is slower at that.
+        table = read_table(body, delimiter=" ", bare=True)
     if len(table.columns) != 2:
         raise ValueError("below a Segment line, each row must hold a class and a duration.")
     known: dict[Level, int] = {}

@@ -10,7 +10,7 @@ import pandas as pd
 from ..base import Array, quoted, suggest
 from ..record import CUT_SHORT
 from .cells import Table
-from .names import ROLES, UNITS, parse_name, role_of
+from .names import ROLES, UNITS, fold, parse_name, role_of
 from .tidy import Rows, changes, checked, following
 from .times import from_frames, from_times, refuse_raw
 from .values import Level, read_labels, read_numbers
@@ -51,8 +51,8 @@ def _choose(table: Table, role: str, index: int) -> str:
 
 
 def _position(table: Table, name: str | int) -> int:
-    for fold in (str, lambda text: text.casefold().strip(), lambda text: parse_name(text)[0]):
-        found = [i for i, own in enumerate(table.names) if fold(own) == fold(str(name))]
+    for form in (str, fold, lambda text: parse_name(text)[0]):
+        found = [i for i, own in enumerate(table.names) if form(own) == form(str(name))]
         if len(found) == 1:
             return found[0]
     if str(name) in map(str, range(len(table.columns))):
@@ -63,7 +63,7 @@ def _position(table: Table, name: str | int) -> int:
 
 def read_rows(table: Table, roles: Roles, unit: str | None, default: str | None = None) -> Rows:
     """The dwells of a table. `unit` is the caller's, and `default` the format's usual one."""
-    table = _without_total(table) if "next" not in roles else table
+    table = _without_total(table, roles)
     first = _segments(table, roles)
     if "duration" not in roles and "time" in roles and _interleaved(table, roles):
         order = np.lexsort([pd.factorize(table.columns[i])[0] for i in roles["segment"]])
@@ -80,7 +80,7 @@ def read_rows(table: Table, roles: Roles, unit: str | None, default: str | None 
     if "segment" not in roles and target is None:
         skipped = np.count_nonzero(table.after_blank & ~first)
         rows.note(skipped, "empty row(s) were skipped. To part recordings, add a segment column.")
-    times = {
+    times: dict[str, tuple[Array, str | None]] = {
         role: _read_times(table, roles[role][0], unit, default)
         for role in ("duration", "time", "end")
         if role in roles
@@ -124,10 +124,13 @@ def _subset(table: Table, rows: Array | slice) -> Table:
     )
 
 
-def _without_total(table: Table) -> Table:
+def _without_total(table: Table, roles: Roles) -> Table:
     """Drop a spreadsheet's closing sums, which would pass for dwells in a state of that name."""
+    labels = roles["state"] + roles["next"] if "next" in roles else []
     while len(table.line) > 1:
-        cells = (str(column[-1]).casefold().strip(" :") for column in table.columns)
+        cells = (
+            fold(str(c[-1])).strip(" :") for i, c in enumerate(table.columns) if i not in labels
+        )
         if {"total", "sum", "mean", "average", "grand total"}.isdisjoint(cells):
             break
         table.notes.append(f"1 row of totals, {table.place(-1)}, was dropped.")
@@ -167,7 +170,7 @@ def _one_spelling(table: Table, known: dict[Level, int], state: Array) -> Array:
         return state
     groups: dict[Level, list[int]] = {}
     for label, code in known.items():
-        groups.setdefault(label.casefold() if isinstance(label, str) else label, []).append(code)
+        groups.setdefault(fold(label) if isinstance(label, str) else label, []).append(code)
     if len(groups) == len(known):
         return state
     counts, usual = np.bincount(state + 1)[1:], np.full(len(known) + 1, -1)
@@ -176,7 +179,7 @@ def _one_spelling(table: Table, known: dict[Level, int], state: Array) -> Array:
     if (changes(state) != changes(usual[state])).any():
         return state
     respelt = np.count_nonzero(usual[state] != state)
-    table.notes.append(f"{respelt:,} label(s) were read as the same word in another letter case.")
+    table.notes.append(f"{respelt:,} label(s) were read as the same word spelt another way.")
     return usual[state]
 
 

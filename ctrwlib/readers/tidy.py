@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base import MAX_DWELLS, Array, Label, quoted
 from ..record import CUT_SHORT, Record
+from .names import fold
 from .values import Level, in_seconds
 
 
@@ -27,9 +28,9 @@ class Rows:
 
     def take(self, keep: Array) -> "Rows":
         """Only the rows marked; a segment ends where one is left out."""
-        first = self.first | ~np.roll(keep, 1)
-        columns = (self.state, self.duration, first, self.next)
-        return Rows(self.labels, *(c[keep] for c in columns), self.unit, self.frame, self.notes)
+        first = (self.first | ~np.roll(keep, 1))[keep]
+        state, duration, target = self.state[keep], self.duration[keep], self.next[keep]
+        return replace(self, state=state, duration=duration, first=first, next=target)
 
     def note(self, count: int | np.integer, sentence: str) -> None:
         if count:
@@ -125,8 +126,8 @@ def tidy(parts: list[tuple[str, Rows]], split_above: float | None) -> Record:
     names = _named(rows.labels)
     labels = sorted({names[i] for i in np.flatnonzero(seen[:-1])}, key=_natural)
     state, target = _recoded(rows, names, labels)
-    spellings = Counter(str(label).strip().casefold() for label in labels)
-    alike = [quoted(label) for label in labels if spellings[str(label).strip().casefold()] > 1]
+    spellings = Counter(fold(str(label)) for label in labels)
+    alike = [quoted(label) for label in labels if spellings[fold(str(label))] > 1]
     rows.note(len(alike), f"labels look alike, and were kept apart: {', '.join(alike[:6])}.")
     segment = np.cumsum(rows.first) - 1
     notes = tuple(rows.notes)
@@ -201,6 +202,12 @@ def _note_suspects(rows: Rows) -> None:
             "rest: they look like separators between bursts. To end a segment at each, give "
             f"split_above={longest * 0.9:g} (--split-above).",
         )
+    words = [i for i, label in enumerate(rows.labels) if isinstance(label, str)]
+    if 0 < len(words) < len(rows.labels):
+        stray = rows.state[np.isin(rows.state, words)]
+        if 0 < len(stray) < len(rows.state) / 4:
+            example = quoted(rows.labels[stray[0]])
+            rows.note(len(stray), f"dwell(s) have a state such as {example}, among numbered ones.")
     levels = sum(isinstance(label, float) for label in rows.labels)
     if levels > 10:
         rows.note(
