@@ -276,3 +276,14 @@ def test_a_workbook_with_two_sheets_of_data_needs_a_choice(tmp_path):
 def test_split_table_keeps_the_corner_of_a_matrix():
     text = "Rates\n\tA\tB\nA\t\t1,5\n\nB\t2e-3\t\n"
     assert split_table(text) == (["", "A", "B"], [["A", "", "1.5"], ["B", "2e-3", ""]])
+
+
+def test_blocks_of_a_long_file_join_as_one(read, monkeypatch):
+    rows = [f'{k // 9},{"ab"[k % 2]},{k + 1},"a\nremark"' for k in range(400)]
+    text = "\n".join(["trace,state,duration,remark", *rows[:300], "", "33,a,2.5", *rows[301:]])
+    whole = dwells(read(text))
+    monkeypatch.setattr(readers.bulk, "BLOCK", 10)
+    assert dwells(read(text)) == whole
+    assert len(whole) == 400
+    with pytest.raises(ValueError, match="line 302 has more cells"):
+        read("state,duration\n" + "0,1\n1,2\n" * 150 + "0,1,5\n")

@@ -1,9 +1,7 @@
 """Delimited text, as people and spreadsheets save it, taken apart into a header and cells."""
 
 import csv
-import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -11,17 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..base import MAX_DWELLS, Array
+from ..base import Array
+from .bulk import MAX_COLUMNS, check_shape, parse
 from .names import UNITS, role_of
 
-MAX_COLUMNS = 1000
-# Before version 3.1, the default parser of pandas is wrong in the last digit.
-_EXACT = (
-    {}
-    if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-    else {"float_precision": "round_trip"}
-)
-HEAD = 300  # lines from which the layout is judged
+HEAD = 200  # lines from which the layout is judged
 NUMBER = re.compile(r"[-+−]?(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?")
 _COMMENT = r"[ \t]*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```)"  # but not a spreadsheet's #N/A or #REF!
 
@@ -64,7 +56,7 @@ def split_table(text: str) -> tuple[list[str], list[list[str]]]:
     if not rows:
         raise ValueError("the file holds no table.")
     used = sorted({i for row in rows for i, cell in enumerate(row) if cell})
-    _check_size(len(rows), len(used))
+    check_shape(len(rows), len(used))
     rows = [[row[i] if i < len(row) else "" for i in used] for row in rows]
     return rows[0], [[_with_point(cell) for cell in row] for row in rows[1:]]
 
@@ -85,22 +77,20 @@ def read_table(
         names = _commented_header(head[:start], delimiter, _width(rows[start:]))
     notes = [f"{titles} line(s) above the table were skipped."] if titles else []
 
-    body = text[lead + sum(len(line) + 1 for line in head[:start]) :]
-    if any(mark in body for mark in "#%/`"):
-        body, comments = re.subn(f"(?m)^{_COMMENT}.*", "", body)
-        notes += [f"{comments:,} comment line(s) among the rows were skipped."] * bool(comments)
-    # Count trailing empty cells too, or pandas takes the first column for an index.
+    offset = min(lead + sum(len(line) + 1 for line in head[:start]), len(text))
+    if any(text.find(mark, offset) >= 0 for mark in "#%/`"):
+        body, comments = re.subn(f"(?m)^{_COMMENT}.*", "", text[offset:])
+        if comments:
+            text = text[:offset] + body
+            notes.append(f"{comments:,} comment line(s) among the rows were skipped.")
     sample = _split(plain[start:], delimiter, trim=False)
     width = max([*map(len, sample), len(names), 1])
-    # Columns of words are read as categories, which is several times faster.
     words = {
         i for row in sample for i, cell in enumerate(row) if cell[-1:] and not NUMBER.match(cell)
     }
     some = "\n".join(plain[start:])
     comma = delimiter != "," and "." not in some and re.search(r"\b0,\d|,\d\d?\b|,\d{4}", some)
-    data = body.encode(errors="replace")
-    del body
-    columns = _parse(data, delimiter, width, words, "," if comma else ".", lead + start)
+    columns = parse(text, offset, delimiter, width, words, "," if comma else ".")
     return tabulate(names, columns, lead + start + 1, notes)
 
 
@@ -139,9 +129,10 @@ def tabulate(
             f"line {line + row} has more cells than the header has names. Name every column, and "
             "put numbers with a decimal comma in quotes."
         )
+    lines = np.add(keep, line, out=keep)
     names = [names[i] for i in used] if names else []
     columns = [columns[i] for i in used]
-    return Table(names, columns, keep + line, after[0][:-1], after[1][:-1], in_memory, notes)
+    return Table(names, columns, lines, after[0][:-1], after[1][:-1], in_memory, notes)
 
 
 def _empty(column: Array) -> Array:
@@ -260,58 +251,3 @@ def _commented_header(lines: list[str], delimiter: str, width: int) -> list[str]
         if len(names) == width and any(role_of(name) for name in names):
             return names
     return []
-
-
-def _check_size(rows: int, width: int) -> None:
-    if rows > MAX_DWELLS + HEAD or width > MAX_COLUMNS or rows * width > 5 * MAX_DWELLS:
-        raise ValueError(
-            f"the table has {rows:,} rows of {width:,} cells, past the limit of {MAX_DWELLS:,} "
-            f"rows, {MAX_COLUMNS:,} columns or {5 * MAX_DWELLS:,} cells. Read a part of it."
-        )
-
-
-def _parse(
-    data: bytes, delimiter: str, width: int, words: set[int], decimal: str, skipped: int
-) -> list[Array]:
-    """One array for each column and one row for each line; numeric where every cell is."""
-    small = len(data) * width < MAX_DWELLS
-    _check_size(0 if small else int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10)), width)
-
-    def parse(dtype: dict[int, str]) -> list[Array]:
-        with warnings.catch_warnings(action="ignore"):  # of mixed types, which we sort out
-            frame = pd.read_csv(
-                io.BytesIO(data),
-                sep=r"\s+" if delimiter == " " else delimiter,
-                names=range(width),
-                dtype=dtype,
-                decimal=decimal,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                keep_default_na=False,
-                na_values=[""],
-                **_EXACT,
-            )
-        if not isinstance(frame.index, pd.RangeIndex):
-            raise pd.errors.ParserError(f"line {HEAD}")
-        return [
-            frame[i].array if dtype.get(i) == "category" else np.asarray(frame[i]) for i in frame
-        ]
-
-    try:
-        columns = parse(dict.fromkeys(words, "category"))
-        # Beside an empty cell, integers are read as floats, which would round the longest.
-        long = [
-            i
-            for i, c in enumerate(columns)
-            if c.dtype.kind == "f" and ((c >= 2**53) | (c <= -(2**53))).any()
-        ]
-        return parse(dict.fromkeys(long, "object")) if long else columns
-    except (OverflowError, TypeError):  # a huge integer, or categories that pandas cannot join
-        return parse(dict.fromkeys(range(width), "object"))
-    except pd.errors.ParserError as error:
-        if "memory" in str(error):
-            raise MemoryError from None
-        found = re.search(r"(line|row) (\d+)", str(error))
-        where = f"line {int(found[2]) + skipped + (found[1] == 'row')}" if found else "a line"
-        fault = "an unclosed quote" if "EOF" in str(error) else "more cells than those above it"
-        raise ValueError(f"{where} has {fault}. Mend or remove it.") from None

@@ -9,6 +9,8 @@ from .tidy import Rows, checked, following
 from .values import Level, read_labels, read_numbers
 
 _SEGMENT = re.compile(r'(?im)^[ \t"]*segment *: *\d')
+_COUNT = re.compile(r"(?i)dwells *: *(\d{1,15})")
+_SAMPLING = re.compile(r"(?i)sampling\(ms\) *: *(\d+([.,]\d+)?)")
 
 
 def matches(text: str) -> bool:
@@ -22,16 +24,17 @@ def read(text: str) -> Rows:
     done = found.start() if found else 0
     line = text.count("\n", 0, done) + 1
     pieces, lines, claimed, sampling = ["\n" * (line - 1)], [], [], None
-    for colon in re.compile(":.*").finditer(text, done):
-        start = text.rfind("\n", 0, colon.start()) + 1
+    at = done
+    while (colon := text.find(":", at)) >= 0:  # far faster than a search for the whole pattern
+        start, at = text.rfind("\n", 0, colon) + 1, text.find("\n", colon) % (len(text) + 1)
         if _SEGMENT.match(text, start):
             line += text.count("\n", done, start)
             pieces.append(text[done:start])
-            count = re.search(r"(?i)dwells *: *(\d{1,15})", colon[0])
-            sampling = sampling or re.search(r"(?i)sampling\(ms\) *: *(\d+([.,]\d+)?)", colon[0])
+            count = _COUNT.search(text, start, at)
+            sampling = sampling or _SAMPLING.search(text, start, at)
             lines.append(line)
             claimed.append(int(count[1]) if count else -1)
-            done = colon.end()
+            done = at
     body = "".join([*pieces, text[done:]])
     try:
         table = read_table(body, bare=True)

@@ -109,7 +109,8 @@ def read_rows(table: Table, roles: Roles, unit: str | None, default: str | None 
     if "time" in values:
         table, rows, target = _follow_clock(table, rows, target, values["time"], values.get("end"))
     _link(table, roles, rows, target)
-    if table.names and (saved := re.search(r"frame=(\d\.?[\d.e+-]*)$", table.names[-2:][0])):
+    header = table.names[roles["duration"][0]] if table.names and "duration" in roles else ""
+    if saved := re.search(r" frame=(\d+(\.\d+)?(e[-+]\d\d)?)$", header):  # from Record.save
         rows.frame = float(saved[1]) or None
     return checked(rows, table.place)
 

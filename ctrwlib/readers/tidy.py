@@ -122,14 +122,16 @@ def tidy(parts: list[tuple[str, Rows]], split_above: float | None) -> Record:
             raise ValueError("every dwell is longer than split_above= (--split-above).")
     _note_suspects(rows)
     seen = np.zeros(len(rows.labels) + 1, bool)
-    seen[rows.state] = seen[rows.next] = True
+    seen.put(rows.state, True)
+    seen.put(rows.next[np.append(rows.first[1:], True)], True)  # elsewhere, it is the next state
     names = _named(rows.labels)
     labels = sorted({names[i] for i in np.flatnonzero(seen[:-1])}, key=_natural)
     state, target = _recoded(rows, names, labels)
     spellings = Counter(fold(str(label)) for label in labels)
     alike = [quoted(label) for label in labels if spellings[fold(str(label))] > 1]
     rows.note(len(alike), f"labels look alike, and were kept apart: {', '.join(alike[:6])}.")
-    segment = np.cumsum(rows.first) - 1
+    sizes = np.diff(np.flatnonzero(rows.first), append=len(state))
+    segment = np.repeat(np.arange(len(sizes)), sizes)
     notes = tuple(rows.notes)
     return Record(
         tuple(labels), segment, state, rows.duration, target, rows.unit, rows.frame, notes
@@ -139,7 +141,7 @@ def tidy(parts: list[tuple[str, Rows]], split_above: float | None) -> Record:
 def _recoded(rows: Rows, names: Iterable[Level], labels: Iterable[Level]) -> tuple[Array, Array]:
     position = {label: i for i, label in enumerate(labels)}
     codes = np.array([*(position.get(name, CUT_SHORT) for name in names), CUT_SHORT])
-    return codes[rows.state], codes[rows.next]
+    return codes.take(rows.state), codes.take(rows.next)
 
 
 def _joined(parts: list[tuple[str, Rows]]) -> Rows:

@@ -108,7 +108,7 @@ def read_labels(table: Table, index: int, known: dict[Level, int]) -> Array:
     codes, cells = pd.factorize(table.columns[index])
     labels = (_label(cell, table.in_memory) for cell in cells.tolist())
     found = [-1 if label is None else known.setdefault(label, len(known)) for label in labels]
-    return np.array([*found, -1], np.int32)[codes]
+    return np.array([*found, -1], np.int32).take(codes)
 
 
 def _label(cell: Any, in_memory: bool) -> Level | None:
