@@ -1,6 +1,7 @@
 """What every module shares: type names, the limits, and the warning about accuracy."""
 
 import difflib
+import html
 import os
 import sys
 import warnings
@@ -58,3 +59,17 @@ def suggest(word: object, choices: Iterable[object]) -> str:
         return f"Did you mean {quoted(names[near[0]])}?"
     listed = ", ".join(quoted(choice) for choice in list(names.values())[:12])
     return f"Choose from {listed}{', ...' if len(names) > 12 else ''}."
+
+
+def escaped(value: object) -> str:
+    """A value as HTML text, in which Jupyter finds neither tags nor formulas."""
+    text = html.escape(str(value))
+    return text.replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+
+
+def as_html(header: Iterable[object], rows: Iterable[Iterable[object]], caption: str = "") -> str:
+    """A table whose cells all stay text."""
+    lines = ["".join(f"<th>{escaped(cell)}</th>" for cell in header)]
+    lines += ["".join(f"<td>{escaped(cell)}</td>" for cell in row) for row in rows]
+    title = f"<caption>{escaped(caption)}</caption>" if caption else ""
+    return f"<table>{title}{''.join(f'<tr>{line}</tr>' for line in lines if line)}</table>"

@@ -1,0 +1,164 @@
+"""Laws with a closed form in time, whose transform comes from `Panels`."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..base import Array
+from .family import Family
+from .law import Pair
+from .panels import Panels
+
+
+class Tabulated(Family):
+    """A family with a shape and a `scale`, and no closed transform."""
+
+    scale: Any
+
+    @abstractmethod
+    def _median(self) -> Any: ...
+
+    @cached_property
+    def _panels(self) -> list[Panels]:
+        if self.size is None:
+            return [Panels(self.pdf, self.cdf, self.sf, self._median())]
+        return [self.select(i)._panels[0] for i in range(self.size)]  # type: ignore[attr-defined]
+
+    def transforms(self, s: Array) -> Pair:
+        if self.size is None:
+            return self._panels[0].transforms(s)
+        s = s + np.zeros(self.size)
+        pairs = [panels.transforms(s[..., i]) for i, panels in enumerate(self._panels)]
+        phi, rest = np.moveaxis(pairs, 0, -1)
+        return phi, rest
+
+
+class Lomax(Tabulated):
+    """A power-law tail: the survival function is (1 + t/scale)^-alpha.
+
+    >>> Lomax(alpha=0.5, scale=1).mean(), Lomax(alpha=3, scale=1).mean()
+    (inf, 0.5)
+    """
+
+    name = "lomax"
+    fields = ("alpha", "scale")
+    formula = r"\Psi(t) = (1 + t/\tau)^{{-\alpha}},\ \alpha={},\ \tau={}"
+
+    def __init__(self, alpha: ArrayLike, scale: ArrayLike) -> None:
+        self.alpha, self.scale = self._checked("alpha", alpha), self._checked("scale", scale)
+
+    def _pdf(self, t: Array) -> Array:
+        return self.alpha / (self.scale + t) * self._sf(t)
+
+    def _cdf(self, t: Array) -> Array:
+        return -np.expm1(-self.alpha * np.log1p(t / self.scale))
+
+    def _sf(self, t: Array) -> Array:
+        return np.exp(-self.alpha * np.log1p(t / self.scale))
+
+    def _median(self) -> Any:
+        return self.scale * np.expm1(np.minimum(np.log(2) / self.alpha, 10))
+
+    def _moment(self, n: int) -> Any:
+        moment, finite = 1.0, self.alpha > n
+        for k in range(1, n + 1):
+            moment = moment * k * self.scale / np.where(finite, self.alpha - k, 1.0)
+        return np.where(finite, moment, np.inf)
+
+    @property
+    def tail(self) -> tuple[float, float]:
+        with np.errstate(over="ignore"):
+            return self.alpha, float(np.power(self.scale, self.alpha))
+
+    @property
+    def pulse(self) -> Pair:
+        return np.asarray(self.scale / self.alpha), np.asarray(self.scale / self.alpha)
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self.scale * rng.pareto(self.alpha, shape)
+
+
+class Weibull(Tabulated):
+    """A stretched exponential: the survival function is exp(-(t/scale)^shape).
+
+    >>> Weibull(shape=0.5, scale=1).mean()
+    2.0
+    """
+
+    name = "weibull"
+    fields = ("shape", "scale")
+    formula = r"\Psi(t) = \exp(-(t/\tau)^k),\ k={},\ \tau={}"
+
+    def __init__(self, shape: ArrayLike, scale: ArrayLike) -> None:
+        self.shape, self.scale = self._checked("shape", shape), self._checked("scale", scale)
+
+    def _pdf(self, t: Array) -> Array:
+        x = np.minimum(t / self.scale, 1e300)
+        return self.shape / self.scale * np.exp(special.xlogy(self.shape - 1, x) - x**self.shape)
+
+    def _cdf(self, t: Array) -> Array:
+        return -np.expm1(-((t / self.scale) ** self.shape))
+
+    def _sf(self, t: Array) -> Array:
+        return np.exp(-((t / self.scale) ** self.shape))
+
+    def _median(self) -> Any:
+        return self.scale * np.log(2) ** (1 / self.shape)
+
+    def _moment(self, n: int) -> Any:
+        return self.scale**n * special.gamma(1 + n / self.shape)
+
+    @property
+    def pulse(self) -> Pair:
+        return np.asarray(self.scale), np.asarray(self.scale / self.shape)
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self.scale * rng.weibull(self.shape, shape)
+
+
+class Lognormal(Tabulated):
+    """A wait whose logarithm is normal with deviation `sigma`; `scale` is the median.
+
+    >>> float(Lognormal(sigma=1, scale=3).cdf(3))
+    0.5
+    """
+
+    name = "lognormal"
+    fields = ("sigma", "scale")
+    formula = r"\ln(t/\tau) \sim N(0, \sigma^2),\ \sigma={},\ \tau={}"
+
+    def __init__(self, sigma: ArrayLike, scale: ArrayLike) -> None:
+        self.sigma, self.scale = self._checked("sigma", sigma), self._checked("scale", scale)
+
+    def _score(self, t: Array) -> Array:
+        return np.log(t / self.scale) / self.sigma
+
+    def _pdf(self, t: Array) -> Array:
+        bell = np.exp(-(self._score(t) ** 2) / 2) / (np.sqrt(2 * np.pi) * self.sigma)
+        return bell / np.where(t > 0, t, 1.0)
+
+    def _cdf(self, t: Array) -> Array:
+        return special.ndtr(self._score(t))
+
+    def _sf(self, t: Array) -> Array:
+        return special.ndtr(-self._score(t))
+
+    def _median(self) -> Any:
+        return self.scale
+
+    def _moment(self, n: int) -> Any:
+        return self.scale**n * np.exp((n * self.sigma) ** 2 / 2)
+
+    def _var(self) -> Any:
+        return self.mean() ** 2 * np.expm1(self.sigma**2)
+
+    @property
+    def pulse(self) -> Pair:
+        return np.asarray(self.scale), np.asarray(self.scale * self.sigma)
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self.scale * rng.lognormal(0.0, self.sigma, shape)
