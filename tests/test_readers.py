@@ -98,6 +98,8 @@ TWO = [(0, "a", 1.5, "b"), (0, "b", 2, "a"), (0, "a", 0.25, None)]
         "molecule,state,duration\nx,a,1.5\n,b,2\n,a,0.25\n",
         "state,duration\na,1\na,0.5\nb,2\nA,0.25\n",
         "state,start,end\na,1,2.5\nb,2.5,4.5\nb,2.5,4.5\na,4.5,4.75\n",
+        "state,dwell,time\na,1.5,1.5\nb,2,3.5\na,0.25,3.75\n",
+        "state,dwell,start\na,1.5,noon\nb,2,later\na,0.25,late\n",
         "time,state\n0,a\n1.5,b\n3.5,a\n3.75,a\n",
         "from,to,time\na,b,1.5\nb,a,2\na,a,0.25\n",
     ],
@@ -115,6 +117,7 @@ def test_tables_as_people_save_them(read, text, encoding):
         ("state;t\n;ms\n0;1\n1;1,5\n0;12\n", {"columns": {"duration": "T"}}),
         ("state,dwell [µs]\n0,1000\n1,1500\n0,12000\n".encode("cp1252"), {}),
         ("state;duration\n0;1E-03\n1;1,5e-3\n0;12 ms\n", {"unit": "s"}),
+        ("state;duration (us)\n0;1.000\n1;1.500,0\n0;12 000\n", {}),
         ("state,duration\n0,1 ms\n1,1500µs\n0,0.012 s\n", {}),
         (
             "a,b,c\nx,0,1\nx,1,1.5\nx,0,12\n",
@@ -133,7 +136,7 @@ def test_units(read, content, options):
 @pytest.mark.parametrize(
     "text",
     [
-        "trace,state,duration\n1,a,1\n1,b,2\n2,a,3\n2,b,4\n",
+        "Molecule no.,state,duration\n1,a,1\n1,b,2\n2,a,3\n2,b,4\n",
         "state,duration\na,1\nb,2\nstate,duration\na,3\nb,4\n",
         "state,duration\na,1\nb,2\nc,NA\na,3\nb,4\n",
         "state,start,duration\na,0,1\nb,1,2\na,4,3\nb,7,4\n",
@@ -177,6 +180,15 @@ def test_suspicious_rows_are_counted(read):
     record = read("Segment: 1 Dwells: 9\n0\t0\n1\t2\n1\t2\n0\t0\n", "a.dwt")
     for words in ("says 9 dwells, and 4 follow", "2 dwell(s) have zero", "doubled"):
         assert noted(record, words)
+
+
+def test_an_unused_column_is_named(read):
+    assert noted(read("roi,state,duration\n1,0,1\n2,1,2\n"), "not used: 'roi'")
+
+
+def test_accents_stored_in_two_ways_are_one_label(read):
+    text = "state,duration\né,1\nb,1\ne\u0301,1\nb,1\n".encode() + "é,1\n".encode("cp1252")
+    assert read(text).labels == ("b", "é")
 
 
 def test_labels_are_in_natural_order(read):

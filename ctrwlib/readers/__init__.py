@@ -18,7 +18,7 @@ from ..record import Record
 from . import arrays, clampfit, excel, hammy, plain, qub, scan, tac
 from .cells import Table, read_table, split_table
 from .names import UNITS
-from .table import find_roles, normal_columns, read_rows
+from .table import find_roles, normal_columns, note_unused, read_rows
 from .tidy import Rows, tidy, timed
 
 __all__ = ["read_dwells", "split_table"]
@@ -148,4 +148,6 @@ def _read_table(table: Table, name: str, columns: Columns, unit: str | None) -> 
         raise plain.no_roles(table, "state")
     if roles.keys().isdisjoint(["duration", "time", "end"]) and not plain.is_trace(table, roles):
         raise plain.no_roles(table, "duration")
+    if not known:
+        note_unused(table, roles)
     return read_rows(table, roles, unit, default)

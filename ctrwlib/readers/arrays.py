@@ -34,7 +34,7 @@ def as_table(source: Any) -> Table:
 
 
 def _column(values: Any) -> Array:
-    if not pd.api.types.is_list_like(values) or getattr(values, "ndim", 1) != 1:
+    if not pd.api.types.is_list_like(values, allow_sets=False) or getattr(values, "ndim", 1) != 1:
         raise ValueError("each column must be an array of one dimension.")
     # Through objects, since a list of integers and None would otherwise become floats.
     series = pd.Series(values, dtype=None if hasattr(values, "dtype") else object)

@@ -89,7 +89,8 @@ def read_table(
         i for row in sample for i, cell in enumerate(row) if cell[-1:] and not NUMBER.match(cell)
     }
     some = "\n".join(plain[start:])
-    comma = delimiter != "," and "." not in some and re.search(r"\b0,\d|,\d\d?\b|,\d{4}", some)
+    decimal = r"," if delimiter == ";" else r"\b0,\d|,\d\d?\b|,\d{4}"  # and not thousands
+    comma = delimiter != "," and "." not in some and re.search(decimal, some)
     columns = parse(text, offset, delimiter, width, words, "," if comma else ".")
     return tabulate(names, columns, lead + start + 1, notes)
 

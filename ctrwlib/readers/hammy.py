@@ -14,7 +14,7 @@ def find_roles(table: Table, name: str) -> Roles | None:
     levels = np.append(numeric(table, 0), numeric(table, 1))
     efficiencies = not whole(levels) and bool(np.mean(abs(levels - 0.5) < 0.8) > 0.8)
     if name.endswith("dwell.dat") or (
-        leads_on(table, 0, 1) and (efficiencies or name.endswith(".dat"))
+        leads_on(table, 0, 1) >= 0.5 and (efficiencies or name.endswith(".dat"))
     ):
         table.notes.append(
             "Read as HaMMy's level, next level and frames. The first dwell of a molecule is kept, "

@@ -5,7 +5,7 @@ import unicodedata
 
 ROLES = {
     "state": "state states level class from fromstate statefrom stateh startstate startlevel "
-    "currentstate initialstate stateid stateindex statelabel idealised idealized idealisation "
+    "currentstate initialstate idealised idealized idealisation "
     "idealization idealisedstate idealizedstate idealisedfret idealizedfret viterbi",
     "duration": "duration durations dwell dwells dwelltime dwelltimes dwellduration lifetime wait "
     "waittime waitingtime sojourn sojourntime holdingtime residencetime frames nframes framecount",
@@ -13,9 +13,8 @@ ROLES = {
     "time": "time times t start starttime tstart onset entry timestamp transitiontime eventtime "
     "eventst eventstart eventstarttime frame frameindex framenumber startframe",
     "end": "end stop endtime stoptime tend tstop eventend eventendtime",
-    "segment": "segment seg segmentid id molecule mol moleculeid molid trace traceid track trackid "
-    "trajectory trajectoryid traj particle walker sweep episode file filename recording patch "
-    "patient subject cell run trial burst",
+    "segment": "segment seg id molecule mol trace track trajectory traj particle spot walker sweep "
+    "episode file recording patch patient subject cell run trial burst",
     "censored": "censored cutshort rightcensored iscensored",
 }
 _ROLE_OF = {name: role for role, names in ROLES.items() for name in names.split()}
@@ -60,4 +59,6 @@ def parse_name(name: str) -> tuple[str, str | None]:
 
 def role_of(name: str) -> str | None:
     """The role that a column of this name plays, if any."""
-    return _ROLE_OF.get(parse_name(name)[0])
+    plain = parse_name(name)[0]
+    stem = _ROLE_OF.get(re.sub(r"(id|no|nr|num|number|index|idx|name|label)$", "", plain))
+    return _ROLE_OF.get(plain, stem if stem in ("state", "segment") else None)

@@ -26,11 +26,11 @@ def whole(values: Array) -> bool:
     return len(values) > 0 and not (values % 1).any()
 
 
-def leads_on(table: Table, state: int, target: int) -> bool:
-    """Whether one column mostly gives the state of the row below."""
+def leads_on(table: Table, state: int, target: int) -> float:
+    """The share of rows in which the column `target` gives the state of the row below."""
     known: dict[Level, int] = {}
     here, there = read_labels(table, state, known), read_labels(table, target, known)
-    return len(here) > 1 and np.mean((there[:-1] == here[1:]) & (there != here)[:-1]) >= 0.5
+    return float(np.sum((there[:-1] == here[1:]) & (there != here)[:-1]) / max(len(here) - 1, 1))
 
 
 def guess_roles(table: Table) -> Roles | None:
@@ -42,10 +42,11 @@ def guess_roles(table: Table) -> Roles | None:
         order = _pair(table, 0, 1)
     elif width == 3:
         ids = numeric(table, 0)
-        if leads_on(table, 0, 1):
-            order = ["state", "next", "duration"]
-        elif leads_on(table, 0, 2):
-            order = ["state", "duration", "next"]
+        second, third = leads_on(table, 0, 1), leads_on(table, 0, 2)
+        if max(second, third) >= 0.5:
+            order = (
+                ["state", "next", "duration"] if second >= third else ["state", "duration", "next"]
+            )
         elif whole(ids) and (np.diff(ids) >= 0).all() and changes(ids).mean() <= 0.5:
             order = ["segment", *pair] if (pair := _pair(table, 1, 2)) else None
     if order and width > 1:
@@ -59,16 +60,18 @@ def _pair(table: Table, left: int, right: int) -> list[str] | None:
     a, b = numeric(table, left), numeric(table, right)
     few = [len(pd.unique(table.columns[index])) for index in (left, right)]
     rising = [len(v) > 2 and np.mean(np.diff(v) > 0) > 0.9 for v in (a, b)]
-    if rising[0] and not rising[1] and (len(a) > 5 or few[1] < few[0]):
+    counting = whole(a) and not np.isnan(b).all() and (len(a) <= 5 or few[1] == 1)  # states 1, 2, 3
+    if rising[0] and not rising[1] and not counting and (len(a) > 5 or few[1] < few[0]):
         return ["time", "state"]
-    if np.isnan(a).all() or (whole(a) and not whole(b) and not np.isnan(b).all()):
+    text = np.isnan(a).all(), np.isnan(b).all()
+    if text[0] or (not text[1] and whole(a) and (table.in_memory or not whole(b))):
         state_first = True
-    elif np.isnan(b).all() or few[0] > 2 * few[1] or (whole(b) and few[0] > few[1]):
+    elif text[1] or few[0] > 2 * few[1] or (whole(b) and not whole(a) and few[0] > few[1]):
         state_first = False
+    elif few[0] <= few[1]:
+        state_first = True
     else:
-        state_first = few[0] <= few[1]
-        if not state_first:
-            return None
+        return None
     if state_first:
         return ["state", "time" if rising[1] and len(b) > 7 else "duration"]
     return ["duration", "state"]

@@ -65,11 +65,14 @@ def read_rows(table: Table, roles: Roles, unit: str | None, default: str | None 
     """The dwells of a table. `unit` is the caller's, and `default` the format's usual one."""
     table = _without_total(table, roles)
     first = _segments(table, roles)
-    if "duration" not in roles and "time" in roles and _interleaved(table, roles):
-        order = np.lexsort([pd.factorize(table.columns[i])[0] for i in roles["segment"]])
-        table = _subset(table, order)
-        table.notes.append("The rows of different segments alternate, and were grouped.")
-        first = _segments(table, roles)
+    if "next" not in roles and _interleaved(table, roles):
+        if "time" in roles and "duration" not in roles:
+            order = np.lexsort([pd.factorize(table.columns[i])[0] for i in roles["segment"]])
+            table = _subset(table, order)
+            table.notes.append("The rows of different segments alternate, and were grouped.")
+            first = _segments(table, roles)
+        else:
+            table.notes.append("Segment names return after others; each run is its own segment.")
 
     known: dict[Level, int] = {}
     state = read_labels(table, roles["state"][0], known)
@@ -80,6 +83,12 @@ def read_rows(table: Table, roles: Roles, unit: str | None, default: str | None 
     if "segment" not in roles and target is None:
         skipped = np.count_nonzero(table.after_blank & ~first)
         rows.note(skipped, "empty row(s) were skipped. To part recordings, add a segment column.")
+    if "duration" in roles and "time" in roles:
+        try:
+            _read_times(table, roles["time"][0], unit, default)
+        except ValueError as error:
+            rows.notes.append(f"The start times were ignored. At {str(error).partition('. ')[0]}.")
+            roles = {role: found for role, found in roles.items() if role not in ("time", "end")}
     times: dict[str, tuple[Array, str | None]] = {
         role: _read_times(table, roles[role][0], unit, default)
         for role in ("duration", "time", "end")
@@ -115,6 +124,18 @@ def read_rows(table: Table, roles: Roles, unit: str | None, default: str | None 
     return checked(rows, table.place)
 
 
+def note_unused(table: Table, roles: Roles) -> None:
+    """Name the columns left aside, since one may tell molecules apart or mark dwells cut short."""
+    used = {index for found in roles.values() for index in found}
+    unused = [quoted(name, 30) for i, name in enumerate(table.names) if name and i not in used]
+    if unused:
+        cure = " If one tells molecules apart, give it the role 'segment' in columns= (--columns)."
+        table.notes.append(
+            f"{len(unused)} column(s) were not used: {', '.join(unused[:8])}."
+            + ("" if "segment" in roles else cure)
+        )
+
+
 def _subset(table: Table, rows: Array | slice) -> Table:
     return replace(
         table,
@@ -148,12 +169,10 @@ def _segments(table: Table, roles: Roles) -> Array:
             # A name may stand in the first row of its segment alone.
             codes = pd.factorize(column)[0]
             column = codes[np.maximum.accumulate(np.where(codes < 0, 0, np.arange(len(codes))))]
-        if len(column) > 2 and "next" not in roles and changes(column).all():
-            if len(pd.unique(column)) == len(column):
-                table.notes.append(f"Column {index} numbers the rows, and not the segments.")
-                continue
-            if "time" not in roles or "duration" in roles:
-                raise ValueError("the segment changes on every row. Sort the rows by segment.")
+        named_id = table.names and parse_name(table.names[index])[0] == "id"
+        if named_id and "next" not in roles and 2 < len(pd.unique(column)) == len(column):
+            table.notes.append("The column 'id' was taken to number the rows, not the segments.")
+            continue
         first |= changes(column)
     return first
 
@@ -233,7 +252,11 @@ def _follow_clock(
             start[keep],
         )
         target, end = (None if c is None else c[keep] for c in (target, end))
-    end = start + rows.duration if end is None else end
+    if end is None:
+        step, duration = np.diff(start), rows.duration
+        if np.sum(abs(step - duration[1:]) < abs(step - duration[:-1])) > 0.9 * len(step):
+            start = start - duration  # the column tells when each dwell ends
+        end = start + duration
     miss = np.append(0, abs(start[1:] - end[:-1]))
     # Times are rounded, in print or to single precision; a dwell left out is a larger miss.
     slack = 2.5e-7 * abs(start) + 0.02 * np.median(np.nan_to_num(rows.duration))

@@ -197,7 +197,7 @@ def _note_suspects(rows: Rows) -> None:
     longest = rows.duration.max()
     tied = rows.duration == longest
     others = rows.duration[~tied] if tied.sum() > 1 else rows.duration[:0]
-    if len(others) and longest > max(2 * others.max(), 100 * np.median(others)):
+    if others.any() and longest > max(2 * others.max(), 100 * np.median(others)):
         rows.note(
             np.count_nonzero(tied),
             f"dwells last exactly {longest:g}{' s' if rows.unit else ''}, far longer than the "

@@ -25,6 +25,7 @@ _SECONDS = {
     "h": 3600,
     "d": 86400,
 }
+_ASCII = str.maketrans("−．０１２３４５６７８９", "-.0123456789")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 
 
@@ -43,7 +44,7 @@ def read_numbers(table: Table, index: int, unit: str | None = None) -> tuple[Arr
     if column.dtype.kind in "iuf":
         return column.astype(float, copy=False), unit
     codes, cells = pd.factorize(column)
-    texts = [str(cell).strip().casefold().replace("−", "-") for cell in cells]
+    texts = [str(cell).strip().casefold().translate(_ASCII) for cell in cells]
 
     def refuse(k: int, fault: str) -> ValueError:
         return ValueError(f"{table.place(np.argmax(codes == k))}: {quoted(str(cells[k]))} {fault}")
@@ -60,9 +61,10 @@ def read_numbers(table: Table, index: int, unit: str | None = None) -> tuple[Arr
 
     typed = [text for k, text in digits.items() if isinstance(cells[k], str)]
     decimal = _decimal_marks(typed)
+    grouped = len(decimal) == 1 and any("," in text and "." in text for text in typed)
     values = np.full(len(cells) + 1, np.nan)
     for k, text in digits.items():
-        plain = _plain(text, decimal) if isinstance(cells[k], str) else text
+        plain = _plain(text, decimal, grouped) if isinstance(cells[k], str) else text
         if plain is None:
             raise refuse(k, "may hold a decimal mark or thousands. Save it without separators.")
         values[k] = float(plain)
@@ -89,7 +91,7 @@ def _decimal_marks(texts: Sequence[str]) -> set[str]:
     return marks or {"."}
 
 
-def _plain(text: str, decimal: set[str]) -> str | None:
+def _plain(text: str, decimal: set[str], grouped: bool) -> str | None:
     """A number as Python writes it, or None if its marks can be read in two ways."""
     mark = max(",.", key=text.rfind)
     if mark not in text:
@@ -97,7 +99,8 @@ def _plain(text: str, decimal: set[str]) -> str | None:
     whole, _, rest = text.rpartition(mark)
     other = "," if mark == "." else "."
     if mark not in decimal or mark in whole:
-        return None
+        # Other cells, such as 1,234.5, may have shown that this mark parts thousands.
+        return text.replace(mark, "") if grouped and _GROUPED[mark].fullmatch(text) else None
     if other in whole and not _GROUPED[other].fullmatch(whole.lstrip("+-")):
         return None
     return f"{whole.replace(other, '')}.{rest}"
