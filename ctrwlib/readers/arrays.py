@@ -39,7 +39,7 @@ def _column(values: Any) -> Array:
     # Through objects, since a list of integers and None would otherwise become floats.
     series = pd.Series(values, dtype=None if hasattr(values, "dtype") else object)
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iufmM":
-        return series.to_numpy()
+        return series.to_numpy(copy=True)
     cells = series.to_numpy(dtype=object, na_value=None)
     kind = pd.api.types.infer_dtype(cells, skipna=False)
     if kind in ("floating", "mixed-integer-float"):

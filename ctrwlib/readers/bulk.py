@@ -15,12 +15,11 @@ from pandas.api.types import union_categoricals
 from ..base import MAX_DWELLS, Array
 
 MAX_COLUMNS = 1000
-BLOCK = 10**6  # characters
+BLOCK = 2 * 10**6  # characters
 
 # Before version 3.1, the default parser of pandas is wrong in the last digit.
 _OLD = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _OPTIONS = {
-    "skipinitialspace": True,
     "skip_blank_lines": False,  # so that a row knows its line
     "keep_default_na": False,
     "na_values": [""],
@@ -83,13 +82,15 @@ def _block(text: str, options: dict[str, Any], dtype: dict[int, str]) -> list[Ar
     # A row of full width goes first: pandas would take the surplus of a longer one for an index.
     filler = options["sep"].replace(r"\s+", " ").join("0" * len(options["names"]))
     data = f"{filler}\n{text}".encode(errors="replace")
+    options = options | {"skipinitialspace": " " in text}  # which is slow
     try:
-        frame = pd.read_csv(io.BytesIO(data), dtype=dtype, **options)
+        frame = pd.read_csv(io.BytesIO(data), dtype=dtype or None, **options)
     except OverflowError:
         frame = pd.read_csv(io.BytesIO(data), dtype=object, **options)
     columns = [c.array if c.dtype == "category" else np.asarray(c) for _, c in frame.items()]
     # Beside an empty cell, integers are read as floats, which would round the longest.
-    long = [i for i, c in enumerate(columns) if c.dtype.kind in "uf" and (abs(c) >= 2**53).any()]
+    numeric = {i: c for i, c in enumerate(columns) if c.dtype.kind in "uf"}
+    long = [i for i, c in numeric.items() if (c >= 2.0**53).any() or (c <= -(2.0**53)).any()]
     if long:
         return _block(text, options, dtype | dict.fromkeys(long, "object"))
     return [column[1:] for column in columns]

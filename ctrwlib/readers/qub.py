@@ -35,7 +35,7 @@ def read(text: str) -> Rows:
             lines.append(line)
             claimed.append(int(count[1]) if count else -1)
             done = at
-    body = "".join([*pieces, text[done:]])
+    body = "".join(filter(None, [*pieces, text[done:]]))  # a lone piece is not copied
     try:
         table = read_table(body, bare=True)
     except ValueError:

@@ -44,7 +44,9 @@ def changes(column: Array) -> Array:
 
 def following(state: Array, first: Array) -> Array:
     """The state of the row below, within a segment."""
-    return np.where(np.append(first[1:], True), CUT_SHORT, np.roll(state, -1))
+    below = np.roll(state, -1)
+    below[np.append(first[1:], True)] = CUT_SHORT
+    return below
 
 
 def checked(rows: Rows, place: Callable[[np.integer], str]) -> Rows:
@@ -122,8 +124,9 @@ def tidy(parts: list[tuple[str, Rows]], split_above: float | None) -> Record:
             raise ValueError("every dwell is longer than split_above= (--split-above).")
     _note_suspects(rows)
     seen = np.zeros(len(rows.labels) + 1, bool)
-    seen.put(rows.state, True)
-    seen.put(rows.next[np.append(rows.first[1:], True)], True)  # elsewhere, it is the next state
+    seen[rows.state[:1000]] = True
+    if not seen[:-1].all():
+        seen[rows.state] = seen[rows.next] = True
     names = _named(rows.labels)
     labels = sorted({names[i] for i in np.flatnonzero(seen[:-1])}, key=_natural)
     state, target = _recoded(rows, names, labels)
@@ -141,7 +144,9 @@ def tidy(parts: list[tuple[str, Rows]], split_above: float | None) -> Record:
 def _recoded(rows: Rows, names: Iterable[Level], labels: Iterable[Level]) -> tuple[Array, Array]:
     position = {label: i for i, label in enumerate(labels)}
     codes = np.array([*(position.get(name, CUT_SHORT) for name in names), CUT_SHORT])
-    return codes.take(rows.state), codes.take(rows.next)
+    if (codes[:-1] == np.arange(len(codes) - 1)).all():
+        return rows.state.astype(int), rows.next.astype(int)
+    return codes[rows.state], codes[rows.next]
 
 
 def _joined(parts: list[tuple[str, Rows]]) -> Rows:
@@ -189,7 +194,8 @@ def _merged(rows: Rows) -> Rows:
             first=rows.first[starts],
             next=rows.next[np.append(starts[1:], len(carried)) - 1],
         )
-    return replace(rows, next=np.where(rows.next == rows.state, CUT_SHORT, rows.next))
+    rows.next[rows.next == rows.state] = CUT_SHORT
+    return rows
 
 
 def _note_suspects(rows: Rows) -> None:

@@ -108,7 +108,16 @@ def _plain(text: str, decimal: set[str], grouped: bool) -> str | None:
 
 def read_labels(table: Table, index: int, known: dict[Level, int]) -> Array:
     """A column as positions in `known`, which gains the new labels; -1 where missing."""
-    codes, cells = pd.factorize(table.columns[index])
+    column = table.columns[index]
+    if not known and column.dtype.kind == "i":
+        # A few levels numbered in a row, the usual case, need no hashing.
+        levels = range(column.min(), int(column.max()) + 1)
+        if levels.stop - levels.start < 10 and len(set(column[:1000])) == len(levels):
+            known.update({level: code for code, level in enumerate(levels)})
+            return np.subtract(
+                column, levels.start, np.empty(len(column), np.int8), casting="unsafe"
+            )
+    codes, cells = pd.factorize(column)
     labels = (_label(cell, table.in_memory) for cell in cells.tolist())
     found = [-1 if label is None else known.setdefault(label, len(known)) for label in labels]
     return np.array([*found, -1], np.int32).take(codes)
