@@ -31,7 +31,7 @@ from .record import Record
 __version__ = "0.1.0"
 
 # SymPy, Matplotlib and pandas are slow to import, so what needs them loads on first use.
-_MODULES = ("escape", "formulas", "plot", "disorder", "hidden")
+_MODULES = ("escape", "formulas", "plot", "tally", "disorder", "hidden")
 _FUNCTIONS = {"read_dwells": "readers", "fit": "fitting", "renewal_test": "renewal"}
 
 __all__ = [

@@ -34,7 +34,7 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def check_size(values: float, cure: str) -> None:
+def check_size(values: Any, cure: str) -> None:
     """Refuse a result of more than `MAX_VALUES` numbers before it is allocated."""
     if values > MAX_VALUES:
         raise ValueError(

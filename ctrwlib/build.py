@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .arguments import as_label, as_number, as_numbers, count
 from .base import MAX_NESTING, MAX_STATES, Array, Label, quoted, suggest
-from .invert import as_numbers
 from .jumps import Jumps
 from .laws import Law, as_law, exponential
 from .laws.family import common_size
-from .simulate import count
 from .unity import normalised
 from .waits import Waits
 
@@ -26,31 +25,6 @@ class Jump(NamedTuple):
     target: Label
     probability: float
     wait: Law
-
-
-def as_label(value: Any) -> Label:
-    """An integer or a text, as a plain Python object."""
-    if isinstance(value, str) and value.strip():
-        return str(value)
-    whole = isinstance(value, float | np.floating) and abs(value) < 2**53 and value % 1 == 0
-    if whole or isinstance(value, int | np.integer) and not isinstance(value, bool):
-        return int(value)
-    raise ValueError(f"a label must be an integer or a text, not {quoted(value)}.")
-
-
-def as_number(value: Any, name: str) -> float:
-    """A finite number, which may be written as a text such as "1/3" or "0,25"."""
-    try:
-        if isinstance(value, str):
-            top, slash, bottom = value.replace(",", ".").replace("−", "-").partition("/")
-            number = float(top) / (float(bottom) if slash else 1.0)
-        else:
-            number = np.nan if isinstance(value, bool | np.bool_ | complex) else float(value)
-    except (TypeError, ValueError, ArithmeticError):
-        number = np.nan
-    if not abs(number) < np.inf:
-        raise ValueError(f"{name} must be a finite number, not {quoted(value)}.")
-    return number
 
 
 def _single(wait: Any) -> Law:
@@ -85,7 +59,7 @@ def from_jumps(jumps: Iterable[Sequence[Any]]) -> Jumps:
     for label in position:
         if isinstance(label, int) and str(label) in position:
             raise ValueError(
-                f'the labels {label} and "{label}" are both used. Write both with quotes, or neither.'
+                f'the labels {label} and "{label}" are both used. Write them the same way.'
             )
     bank, slots = Waits.gather(waits)
     return _checked(
@@ -134,7 +108,10 @@ def _checked(
 ) -> Jumps:
     def complaint(state: int, total: str) -> str:
         cure = "Add a jump to an exit for the rest." if float(total) < 1 else "Lower one of them."
-        return f"the probabilities out of state {quoted(states[state])} add up to {total}, not 1. {cure}"
+        return (
+            f"the probabilities out of state {quoted(states[state])} add up to {total}, not 1. "
+            f"{cure}"
+        )
 
     if max(law.depth for law in waits.laws) > MAX_NESTING:
         raise ValueError(f"laws are nested past the limit of {MAX_NESTING} deep.")
@@ -176,12 +153,14 @@ def from_matrix(rates: Any, labels: Sequence[Any] | None) -> Jumps:
 
     if diagonal.any() and misfit(1).any():
         cure = (
-            "Its columns add up to 0, so transpose it: each row must hold the rates out of one state."
+            "Its columns add up to 0, so transpose it: each row must hold the rates out of one "
+            "state."
             if not misfit(0).any()
             else "Make the diagonal 0, or minus the rest of its row; an exit is a row of zeros."
         )
         raise ValueError(
-            f"row {quoted(names[misfit(1).argmax()])} of the rate matrix does not add up to 0. {cure}"
+            f"row {quoted(names[misfit(1).argmax()])} of the rate matrix does not add up to 0. "
+            f"{cure}"
         )
     if len(lone := np.flatnonzero(~off.any(axis=0) & ~off.any(axis=1))):
         raise ValueError(

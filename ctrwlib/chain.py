@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import build, chainfile, transport
+from .arguments import as_number, as_numbers, as_times, check_tol
 from .base import Array, FilePath, Label, as_html, check_size, quoted
 from .build import Jump
 from .files import blaming
 from .green import green, green_laplace, kernel_laplace
-from .invert import as_numbers, as_times, check_tol, deliver, warn_if_missed
+from .invert import deliver, warn_if_missed
 from .joint import joint
 from .joint_laplace import joint_laplace
 from .jumps import Jumps
@@ -55,7 +56,7 @@ class Chain:
         self.table = jumps if isinstance(jumps, Jumps) else build.from_jumps(jumps)
         self.start, self.name = dict(start) if isinstance(start, Mapping) else start, name
         if start is not None:
-            self._weights(start)
+            self.weights(start)
 
     @classmethod
     def line(
@@ -108,6 +109,15 @@ class Chain:
             labels = list(rates.columns) if labels is None else labels
         return cls(build.from_matrix(rates, labels))
 
+    @classmethod
+    def from_table(cls, table: Any) -> "Chain":
+        """A chain from rows `(from, to, rate)`, or a DataFrame with the columns of a CSV chain.
+
+        >>> Chain.from_table([("open", "shut", 1), ("shut", "open", 3)]).stationary()
+        array([0.75, 0.25])
+        """
+        return cls(chainfile.read_rows(table))
+
     @cached_property
     def states(self) -> list[Label]:
         """The states, in the order in which they first appear as a jump's `from`."""
@@ -135,7 +145,7 @@ class Chain:
         """
         points, (rows, axis) = as_numbers(s, "s", "iufc"), self._rows(state)
         check_size(points.size * np.prod(axis), "Ask for one state, or fewer values of s.")
-        values = green_laplace(self._equations, points.ravel(), self._weights(start), rows)
+        values = green_laplace(self._equations, points.ravel(), self.weights(start), rows)
         return values.reshape(points.shape + axis)[()]
 
     def green(
@@ -168,7 +178,7 @@ class Chain:
         check_tol(tol)
         times, (rows, axis) = as_times(t), self._rows(state)
         values, errors = green(
-            self._equations, times.ravel(), self._weights(start), rows, first, tol
+            self._equations, times.ravel(), self.weights(start), rows, first, tol
         )
         warn_if_missed("G", times.ravel(), errors, tol)
         return deliver(values, errors, times.shape + axis, return_error)
@@ -184,7 +194,7 @@ class Chain:
         end, last = self.table.find(to, "to", exits=True), self._rows(via, "via")[0].start
         title = f"from {quoted(self.start if start is None else start)} to {quoted(to)}"
         title += "" if via is None else f" via {quoted(via)}"
-        return Passage(self.table, self._weights(start), end, last, title)
+        return Passage(self.table, self.weights(start), end, last, title)
 
     def joint(
         self,
@@ -206,7 +216,7 @@ class Chain:
         (first, n), (second, k) = (self._rows(state) for state in states or (None, None))
         times, lags = np.broadcast_arrays(as_times(t), as_times(lag, "lag"))
         check_size(4.0 * times.size * np.prod(n + k), "Give states=(n, k), or fewer times.")
-        weights = self._weights(start)
+        weights = self.weights(start)
         values, errors = joint(
             self._equations, times.ravel(), lags.ravel(), weights, first, second, tol
         )
@@ -226,7 +236,7 @@ class Chain:
         if (points.real <= 0).any():
             raise ValueError("the arguments of joint_laplace need a positive real part.")
         check_size(2.0 * parts[0].size * np.prod(axes, dtype=float), "Use fewer times or states.")
-        values, weights = np.empty(parts[0].shape + axes, points.dtype), self._weights(start)
+        values, weights = np.empty(parts[0].shape + axes, points.dtype), self.weights(start)
         for index in np.ndindex(parts[0].shape):
             values[index] = joint_laplace(self._equations, points[index], weights)
         return values
@@ -244,10 +254,10 @@ class Chain:
         the states with the heaviest tail take everything. If all walkers exit, it is an error.
         """
         known = start is not None or self.start is not None
-        return transport.stationary(self.table, self._weights(start) if known else None)
+        return transport.stationary(self.table, self.weights(start) if known else None)
 
     def drift(self) -> float:
-        """On a ring, the mean net number of steps in unit time; forward is the order of `states`."""
+        """On a ring, the mean net steps in unit time; forward is the order of `states`."""
         return transport.Cycle(self.table).drift
 
     def diffusion(self) -> float:
@@ -268,7 +278,7 @@ class Chain:
         Each walker is one segment of the record. A jump to the same state does not end a dwell.
         A seed gives the same record with any `concurrent.futures.Executor`, or with none.
         """
-        return simulate(self.table, self._weights(start), jumps, duration, walkers, seed, executor)
+        return simulate(self.table, self.weights(start), jumps, duration, walkers, seed, executor)
 
     @cached_property
     def _equations(self) -> Equations:
@@ -281,7 +291,8 @@ class Chain:
         position = self.table.find(state, role)
         return slice(position, position + 1), ()
 
-    def _weights(self, start: Start) -> Array:
+    def weights(self, start: Start = None) -> Array:
+        """The probability of starting in each state."""
         start = self.start if start is None else start
         if start is None and self.table.length > 1:
             raise ValueError(
@@ -290,7 +301,7 @@ class Chain:
         start = self.table.states[0] if start is None else start
         weights = np.zeros(self.table.length)
         for state, weight in start.items() if isinstance(start, Mapping) else [(start, 1)]:
-            weights[self.table.find(state, "start")] = build.as_number(weight, "a weight of start")
+            weights[self.table.find(state, "start")] = as_number(weight, "a weight of start")
         if weights.min() < 0 or not (total := weights.sum()):
             raise ValueError("the weights of start must not be negative, nor all zero.")
         return weights if total == 1 else weights / total
@@ -300,7 +311,7 @@ class Chain:
         return f"<Chain{name}: {self.table.length} state(s), {len(self.table.source)} jump(s)>"
 
     def _repr_html_(self) -> str:
-        rows = [(a, b, f"{p:.6g}", law) for a, b, p, law in build.listed(self.table, 24)]
+        rows: list[Any] = [(a, b, f"{p:.6g}", law) for a, b, p, law in build.listed(self.table, 24)]
         rows += [("...",) * 4] * (len(self.table.source) > 24)
         return as_html(["from", "to", "probability", "wait"], rows, repr(self)[1:-1])
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from . import build
+from .arguments import as_label, as_number
 from .base import MAX_CHAIN_BYTES, MAX_NESTING, FilePath, Label, quoted, suggest
 from .files import blaming, decode, read_bytes, write_text
 from .jumps import Jumps
@@ -51,10 +52,39 @@ def read(path: FilePath) -> tuple[Jumps, Any, str]:
     if isinstance(start, dict):
         # TOML keys are always text.
         names = {str(state): state for state in jumps.states}
-        start = {names.get(_label(key), key): weight for key, weight in start.items()}
+        start = {names.get(str(_label(key)), key): weight for key, weight in start.items()}
     elif start is not None:
         start = _label(start)
     return jumps, start, str(top.get("name", Path(path).stem))
+
+
+def read_rows(table: Any) -> Jumps:
+    """The jumps of a DataFrame with the columns of a CSV chain, or of rows (from, to, rate)."""
+    from .chaintable import entries
+
+    if hasattr(table, "columns"):
+        return _jumps(
+            entries(list(table.columns), table.astype(object).fillna("").values.tolist()), []
+        )
+    rows = np.asarray(table, dtype=object)
+    if rows.ndim != 2 or rows.shape[1] != 3:
+        raise ValueError(f"a table of jumps has rows (from, to, rate), not {quoted(table)}.")
+    return _jumps([dict(zip(("from", "to", "rate"), row, strict=True)) for row in rows], [])
+
+
+def holds_chain(path: Path) -> bool:
+    """Whether a file is meant as a chain, and not as a record."""
+    if path.suffix.lower() not in TABLE_SUFFIXES:
+        return path.suffix.lower() == ".toml"
+    if not path.is_file() or path.stat().st_size > MAX_CHAIN_BYTES:
+        return False
+    text = decode(read_bytes(path, MAX_CHAIN_BYTES))
+    if is_toml(text[:100_000]):
+        return True
+    from .chaintable import is_chain
+
+    # The head settles it, and a matrix within the limits has no more rows than this.
+    return is_chain("\n".join(text.split("\n", 5100)[:5100]))
 
 
 def is_toml(text: str) -> bool:
@@ -100,7 +130,7 @@ def _keys(table: Any, allowed: Sequence[str], needed: Iterable[str] = ()) -> dic
 
 
 def _label(value: Any) -> Label:
-    label = build.as_label(value)
+    label = as_label(value)
     return unicodedata.normalize("NFC", label) if isinstance(label, str) else label
 
 
@@ -132,9 +162,9 @@ def read_law(table: Any, depth: int = 0) -> Law:
                 [read_law(law, depth + 1) for law in value] if isinstance(value, list) else []
             )
         elif isinstance(value, list):
-            values[key] = [build.as_number(item, what) for item in value]
+            values[key] = [as_number(item, what) for item in value]
         else:
-            values[key] = build.as_number(value, what)
+            values[key] = as_number(value, what)
     return kind(**values)
 
 
@@ -181,7 +211,7 @@ def _jumps(entries: Any, exits: Any) -> Jumps:
             if "rate" in jump:
                 if "probability" in jump or "wait" in jump:
                     raise ValueError("a jump has either a rate, or a probability and a wait.")
-                if (rate := build.as_number(jump["rate"], "the rate")) < 0:
+                if (rate := as_number(jump["rate"], "the rate")) < 0:
                     raise ValueError(f"the rate must not be negative, but is {rate:g}.")
                 rows.append((source, target, rate, jump.get("step")))
             else:
@@ -200,7 +230,8 @@ def _jumps(entries: Any, exits: Any) -> Jumps:
         if label not in exits:
             raise ValueError(
                 f"no jump leaves {quoted(label)}, so it would be an exit. Did you mean the state "
-                f"{quoted(state)}? If it is an exit, add the line exits = [{_toml(label)}] to a TOML chain file."
+                f"{quoted(state)}? If it is an exit, add the line exits = [{_toml(label)}] to a "
+                "TOML chain file."
             )
     return jumps
 

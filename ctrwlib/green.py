@@ -48,7 +48,7 @@ def green(
         columns,
         tol,
         bandwidth=Ringing(equations),
-        cost=equations.layout.edges,
+        cost=equations.jumps.cost,
     )
     values[t == 0] = start[rows]
     return as_probability(values, errors, t[:, None])

@@ -16,52 +16,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfc
 
-from .base import MAX_VALUES, Array, quoted, warn
+from .base import MAX_VALUES, Array, warn
 
 Transform = Callable[[Array], Array]
 Bandwidth = Callable[[float, float], float]
 
 DAMPING = 14.5
 FIRST_NODES = 272  # enough for a smooth curve, even at the first time of a band
-MOST_NODES = FIRST_NODES * 2**8
-SHORTEST, LONGEST = 1e-280, 1e300
+MOST_NODES = FIRST_NODES * 2**10
 # Two windows differ by 3 to 7 times less than the error of the wider one, beside a kink.
 SAFETY = 10
 ROUNDING = 4 * np.finfo(float).eps
 # A frequency shows in the difference between the windows only in the first part of the nodes.
 SEEN = 0.55
-
-
-def as_numbers(values: ArrayLike, name: str, kinds: str = "iuf") -> Array:
-    """An array of finite floating-point numbers, or an error that names the argument."""
-    try:
-        array = np.asarray(values)
-        array = array.astype(float) if array.dtype == object else array
-    except (TypeError, ValueError, OverflowError):
-        array = np.asarray("")
-    if array.dtype.kind not in kinds:
-        kind = "a number" if "c" in kinds else "a real number"
-        raise ValueError(f"{name} must be {kind}, or an array of them, not {quoted(values)}.")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, not {array[~np.isfinite(array)].flat[0]}.")
-    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
-
-
-def as_times(t: ArrayLike, name: str = "t") -> Array:
-    """An array of times that can be inverted for, zero included."""
-    times = as_numbers(t, name)
-    if (bad := (times != 0) & ((times < SHORTEST) | (times > LONGEST))).any():
-        raise ValueError(
-            f"{name} must not be negative, and is limited to {SHORTEST:g} ... {LONGEST:g}, or 0; "
-            f"it holds {times[bad].flat[0]:g}."
-        )
-    return times
-
-
-def check_tol(tol: float) -> None:
-    """Refuse a tolerance that is not a positive number."""
-    if not (isinstance(tol, int | float | np.number) and tol > 0):
-        raise ValueError(f"tol must be a positive number, not {quoted(tol)}.")
 
 
 def bands(t: Array, ratio: float = 4.0) -> Iterator[Array]:
@@ -81,6 +48,14 @@ def windows(count: int) -> tuple[Array, Array]:
     change = wide - narrow
     wide[0] /= 2
     return wide, change
+
+
+def affordable(cost: float) -> float:
+    """The nodes to spend at most, if each costs that many array elements.
+
+    A large chain gets what a travelling pulse needs, and a small one a few seconds for its kinks.
+    """
+    return max(min(16 * FIRST_NODES, 2e9 / cost), 1e8 / cost)
 
 
 def nodes_needed(bandwidth: Bandwidth | None, t: Array, period: float, first: int) -> float:
@@ -136,7 +111,7 @@ def invert(
     """
     values, errors = np.zeros((2, len(t), columns))
     aim = np.broadcast_to(tol, t.shape) / 4
-    most = max(FIRST_NODES, min(most, MAX_VALUES / columns, 1e9 / cost))
+    most = max(FIRST_NODES, min(most, MAX_VALUES / columns, affordable(cost)))
     for band in bands(t, ratio):
         period = margin * t[band].max()
         needed = nodes_needed(bandwidth, t[band], period, FIRST_NODES)

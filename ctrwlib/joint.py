@@ -18,7 +18,7 @@ from scipy import sparse
 from .base import MAX_VALUES, Array
 from .eliminate import apply
 from .green import green
-from .invert import ROUNDING, SAFETY, bands, nodes_needed, windows
+from .invert import ROUNDING, SAFETY, affordable, bands, nodes_needed, windows
 from .ringing import Ringing
 from .solve import Equations, System
 
@@ -97,7 +97,7 @@ def joint(
     _on_the_edges(chosen, t, lag, tol, values, errors)
     inner = np.flatnonzero((t > 0) & (lag > 0))
     times, lags = np.unique(t[inner]), np.unique(lag[inner])
-    most = min(MOST_NODES, 1e9 / equations.layout.edges if equations.layout.edges else MOST_NODES)
+    most = min(MOST_NODES, max(FIRST_NODES, affordable(equations.jumps.cost)))
     for early in (times[band] for band in bands(times)):
         row = inner[(t[inner] >= early[0]) & (t[inner] <= early[-1])]
         for late in (lags[band] for band in bands(lags)):
@@ -132,56 +132,57 @@ def _on_the_edges(
             values[fresh, i], errors[fresh, i] = (start[chosen.n[i]] * part for part in found)
 
 
+def _axes(times: Array, lags: Array, counts: Array) -> tuple[Axis, Axis]:
+    """The nodes in s and in u, on lines that are kept 7% apart so that u - s is never small."""
+    close = abs(np.log(times[-1]) - np.log(lags[-1])) < np.log(1.07)
+    shift = 1.07 * lags[-1] / times[-1] if close else 1.0
+    return Axis(times, DAMPING, counts[0]), Axis(lags, DAMPING * shift, counts[1])
+
+
+def _whole_line(upper: Array) -> Array:
+    """Values on both halves of the line, from those on the upper one."""
+    return np.concatenate([upper, upper.conj()], axis=-1)
+
+
 def _double_sum(chosen: Selection, t: Array, lag: Array, counts: Array) -> tuple[Array, ...]:
     """The values, their truncation errors in s and in u, and round-off with aliasing."""
     (times, at_time), (lags, at_lag) = (np.unique(x, return_inverse=True) for x in (t, lag))
-    s = Axis(times, DAMPING, counts[0])
-    # The two lines are kept 7% apart, so that u - s is never small.
-    apart = abs(np.log(times[-1]) - np.log(lags[-1])) >= np.log(1.07)
-    shift = 1.0 if apart else max(1.0, 1.07 * (lags[-1] / times[-1]))
-    u = Axis(lags, DAMPING * shift, counts[1])
+    s, u = _axes(times, lags, counts)
     # The original is real, so s needs only the upper half of its line; u needs both halves.
-    both = np.concatenate([u.nodes, u.nodes.conj()])
-    kernel = 1 / ((both - s.nodes[:, None]) * max(s.period, u.period))
-    scale = max(s.period, u.period) / s.period / u.period / 2
-    u_weights = np.concatenate([u.weights, u.weights.conj()], axis=-1)
-    size, before = len(chosen.n), chosen.before(s.nodes)
-    before, staying = before[:-size] * scale, before[-size:] * scale
-    # [value, change in s, change in u, magnitude; time, lag, n, k]
-    sums = np.zeros((4, len(t), size, len(chosen.k)), complex)
+    shorter, longer = sorted([s.period, u.period])
+    kernel = 1 / ((_whole_line(u.nodes) - s.nodes[:, None]) * shorter)
+    u_weights, size, width = _whole_line(u.weights), len(chosen.n), kernel.shape[1]
+    before, staying = np.split(chosen.before(s.nodes) / (2 * longer), [-size])
     magnitude = abs(before) * abs(s.weights[0]).max(axis=0) @ abs(kernel)
-    for ks in _chunks(chosen.k, len(before) * len(both) * 4):
-        after = chosen.after(u.nodes, ks)
-        after = np.concatenate([after, after.conj()], axis=-1)
+    # The value, its change with the window in s, and that in u; each as [point, n, k].
+    sums = np.zeros((3, len(t), size, len(chosen.k)), complex)
+    noise = np.zeros(sums.shape[2:])
+    for ks in _chunks(chosen.k, 4 * len(before) * width):
+        after = _whole_line(chosen.after(u.nodes, ks))
         columns = slice(ks.start - chosen.k.start, ks.stop - chosen.k.start)
-        for some in _chunks(range(len(times)), len(before) * len(both) * 8):
+        largest = abs(u_weights[0]).max(axis=0, keepdims=True)
+        noise[:, columns] = _per_state(chosen, abs(after) * magnitude, largest)[0]
+        for some in _chunks(range(len(times)), 8 * len(before) * width):
             left = (s.weights[:, some, None, :] * before).reshape(-1, len(s.nodes)) @ kernel
-            wide, change = left.reshape(2, len(some), len(before), -1)
-            for i, time in enumerate(some):
+            for time, wide, change in zip(
+                some, *left.reshape(2, len(some), -1, width), strict=True
+            ):
                 points = np.flatnonzero(at_time == time)
-                weights = u_weights[:, at_lag[points]].reshape(-1, len(both))
-                main = _per_state(chosen, after * wide[i], weights)
-                sums[[0, 2], points[:, None], :, columns] = main.reshape(
-                    2, -1, size, len(ks)
-                ).swapaxes(0, 1)
-                sums[1, points, :, columns] = _per_state(
-                    chosen, after * change[i], weights[: len(points)]
-                )
-        sums[3, :, :, columns] = _per_state(
-            chosen, abs(after) * magnitude, abs(u_weights[0]).max(axis=0)[None]
-        )
-    # The walker that makes no jump between the two times.
-    through = kernel @ u_weights.reshape(-1, len(both)).T
-    through = through.T.reshape(2, len(lags), -1)
+                weights = u_weights[:, at_lag[points]]
+                both = _per_state(chosen, after * wide, weights.reshape(-1, width))
+                sums[0, points, :, columns], sums[2, points, :, columns] = np.split(both, 2)
+                sums[1, points, :, columns] = _per_state(chosen, after * change, weights[0])
+    # The last term, of the walker that stays, has no function of u.
+    through = (u_weights.reshape(-1, width) @ kernel.T).reshape(2, len(lags), -1)
     common = np.intersect1d(chosen.n, chosen.k)
     n, k = common - chosen.n.start, common - chosen.k.start
-    for part, (a, b) in zip(sums, [(0, 0), (1, 0), (0, 1)], strict=False):
-        for points in _chunks(range(len(t)), len(both) * 8):
-            rows = slice(points.start, points.stop)
-            weights = s.weights[a, at_time[rows]] * through[b, at_lag[rows]]
-            part[rows, n, k] += weights @ staying[n].T
-    noise = ROUNDING / 4 * sums[3].real + 2.5 * np.exp(-2 * DAMPING)
-    return sums[0].real, SAFETY * abs(sums[1:3]), noise
+    for part, (a, b) in zip(sums, [(0, 0), (1, 0), (0, 1)], strict=True):
+        for some in _chunks(range(len(t)), 8 * width):
+            rows = slice(some.start, some.stop)
+            part[rows, n, k] += (s.weights[a, at_time[rows]] * through[b, at_lag[rows]]) @ staying[
+                n
+            ].T
+    return sums[0].real, SAFETY * abs(sums[1:]), ROUNDING / 4 * noise + 2.5 * np.exp(-2 * DAMPING)
 
 
 def _per_state(chosen: Selection, terms: Array, weights: Array) -> Array:

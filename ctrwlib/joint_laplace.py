@@ -7,6 +7,7 @@ adaptor. The last wait is unfinished, and has Ψ in place of ψ.
 
 from functools import cache
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +22,7 @@ CIRCLE = np.exp(2j * np.pi * (np.arange(56) + 0.5) / 56)
 def joint_laplace(equations: Equations, arguments: Array, start: Array) -> Array:
     """The transform at one set of arguments, with an axis over the states for each of them."""
     jumps, length = equations.jumps, equations.jumps.length
-    inner, states = jumps.target < length, np.arange(length)
+    inner = jumps.target < length
     spans = Spans(jumps.waits, arguments)
     # arrived[i] has an axis for each of the first i observations, and one for the state arrived in.
     arrived: list[Array] = []
@@ -33,14 +34,19 @@ def joint_laplace(equations: Equations, arguments: Array, start: Array) -> Array
             adaptor = jumps.probability * spans.adaptor(i, j)[jumps.wait]
             entries = adaptor[inner], (jumps.source[inner], jumps.target[inner])
             matrix = sparse.coo_array(entries, (length, length)).toarray()
-            landed[(..., *[states] * (j - i), slice(None))] += earlier[..., None] * matrix
+            landed[_same(length, j - i) + (slice(None),)] += earlier[..., None] * matrix
         system = equations.at(arguments[j : j + 1])
         arrived.append(system.solve(landed.reshape(-1, length).T).T.reshape(landed.shape))
     total = np.zeros_like(arrived[-1])
     for i, earlier in enumerate(arrived):
         sticking = equations.to_state @ spans.sticking(i, len(arguments) - 1)
-        total[(..., *[states] * (len(arguments) - i))] += earlier * sticking
+        total[_same(length, len(arguments) - i)] += earlier * sticking
     return total
+
+
+def _same(length: int, axes: int) -> tuple[Any, ...]:
+    """The index of the entries whose last `axes` states are all the same."""
+    return ..., *[np.arange(length)] * axes
 
 
 class Spans:

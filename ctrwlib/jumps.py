@@ -36,6 +36,11 @@ class Jumps:
         """The number of states, the paper's l."""
         return len(self.states)
 
+    @property
+    def cost(self) -> int:
+        """The work for one s, in array elements."""
+        return self.plan[0].edges + sum(law.cost * (law.size or 1) for law in self.waits.laws)
+
     @cached_property
     def leaving(self) -> Array:
         """The jumps that lead to an exit."""
@@ -85,7 +90,7 @@ class Jumps:
         is_open[part[source][part[source] != part[target]]] = True
         return np.where(is_open[part], -1, part)[: self.length]
 
-    def label(self, position: int) -> Label:
+    def label(self, position: Any) -> Label:
         """The name of a state or an exit."""
         beyond = int(position) - self.length
         return self.states[int(position)] if beyond < 0 else self.exits[beyond]

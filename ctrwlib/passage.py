@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arguments import as_numbers
 from .base import Array, as_html, warn
-from .invert import as_numbers
 from .jumps import Jumps
 from .laws.combined import sharpest
 from .laws.inverted import Inverted
@@ -36,14 +36,16 @@ class Passage(Inverted):
     name = "passage"
 
     def __init__(self, jumps: Jumps, start: Array, to: int, via: int | None, title: str) -> None:
-        self.title, self.cost = title, len(jumps.source)
+        self.title, self.cost = title, jumps.cost
         self.depth = 1 + max(law.depth for law in jumps.waits.laws)
         reaches = jumps.target == to
         self._jumps = jumps.stopped(reaches) if to < jumps.length else jumps
         self._hits = np.flatnonzero(reaches if via is None else reaches & (jumps.source == via))
         self._start, self._begun = start, np.flatnonzero(start)
         self._embedded = Embedded(self._jumps)
-        self._certain = self._embedded.open and len(self._hits) == len(self._jumps.leaving)
+        self._certain = len(self._hits) == len(self._jumps.leaving) and (
+            self._embedded.open or (self._jumps.closed_sets < 0).all()
+        )
         # Entry n holds the mean of tⁿ from each state, with walks that fail counted as zero.
         self._moments: list[Any] = [np.ones(jumps.length)]
         if not self._certain:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .arguments import LONGEST, SHORTEST
 from .base import Array, warn
-from .invert import LONGEST, SHORTEST
 
 Tails = Callable[[Array], tuple[Array, Array]]  # t → (cdf and sf as columns, their errors)
 LOWEST, HIGHEST = np.log(SHORTEST) + 1, np.log(LONGEST) - 1

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .arguments import count, is_number
 from .base import MAX_DWELLS, Array, quoted
 from .jumps import Jumps
 from .record import CUT_SHORT, Record
@@ -39,14 +40,6 @@ def run_seeded(
     return [future.result() for future in futures]
 
 
-def count(value: Any, name: str) -> int:
-    """A whole number of at least 1."""
-    number = isinstance(value, int | float | np.integer | np.floating)
-    if not number or isinstance(value, bool) or not 1 <= value < np.inf or value % 1:
-        raise ValueError(f"{name} must be a whole number of at least 1, not {quoted(value)}.")
-    return int(value)
-
-
 def expected_jumps(jumps: Jumps, start: Array, duration: float | None = None) -> float:
     """The mean number of jumps until an exit, or until a random time whose mean is `duration`."""
     if duration is None:
@@ -68,9 +61,7 @@ def simulate(
     """Walk until an exit, `jumps` jumps or the time `duration`, whichever comes first."""
     walkers = count(walkers, "walkers")
     most = np.inf if jumps is None else count(jumps, "jumps")
-    if not (
-        duration is None or isinstance(duration, int | float | np.number) and 0 < duration < np.inf
-    ):
+    if duration is not None and not (is_number(duration) and 0 < duration < np.inf):
         raise ValueError(f"duration must be a positive, finite time, not {quoted(duration)}.")
     if most * walkers > MAX_DWELLS:
         expected = walkers * min(most, expected_jumps(table, start, duration))
@@ -108,7 +99,7 @@ def _merged(segment: Array, state: Array, wait: Array, target: Array) -> tuple[A
 
 
 class Walk:
-    """The jumps sorted by state. Each exit gets one idle jump to itself, to keep walkers in step."""
+    """The jumps sorted by state. An exit gets one idle jump to itself, to keep walkers in step."""
 
     def __init__(self, table: Jumps) -> None:
         made = np.flatnonzero(table.probability > 0)

@@ -25,7 +25,7 @@ def stationary(jumps: Jumps, start: Array | None) -> Array:
     is_home[homes] = True
     returns = is_home[jumps.target]
     excursion = Embedded(jumps.stopped(returns))
-    shares = np.ones(1)
+    shares: Array = np.ones(1)
     if len(homes) > 1 or jumps.probability[jumps.leaving].any():
         if start is None:
             raise ValueError("where this chain ends up depends on where it starts. Give start.")
@@ -102,7 +102,7 @@ class Cycle:
             uses = first + counts[jumps.source] * jumps.probability
             self.kinds.append((uses, np.where(opening, 0.0, turns + begun * self.last)))
         self.kinds.append((jumps.probability * ((jumps.source == 0) & self.last), turns))
-        self.uses = sum(uses for uses, _ in self.kinds)
+        self.uses = np.sum([uses for uses, _ in self.kinds], axis=0)
         if not np.isfinite(self.uses).all():
             raise ValueError("a barrier on this ring is too high: its mean time passes 1e308.")
         self.time = self._expect(jumps.waits.moment(1))

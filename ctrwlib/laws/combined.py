@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arguments import as_numbers
 from ..base import MAX_NESTING, Array, quoted
-from ..invert import as_numbers
 from ..unity import normalised
 from .closed import Delay, Exponential, Gamma, Uniform, decay
 from .family import common_size
@@ -41,6 +41,7 @@ class Mixture(Law):
 
     def __init__(self, weights: ArrayLike, laws: Iterable[Any]) -> None:
         self.laws, self.depth = _parts("mixture", laws)
+        self.cost = sum(law.cost for law in self.laws)
         shares = as_numbers(weights, "the weights of a mixture")
         if shares.shape != (len(self.laws),) or (shares < 0).any():
             raise ValueError(
@@ -72,8 +73,11 @@ class Mixture(Law):
         return sum(weight * getattr(law, method)(argument) for weight, law in self._present)
 
     def transforms(self, s: Array) -> Pair:
-        pairs = [(weight, *law.transforms(s)) for weight, law in self._present]
-        return sum(w * phi for w, phi, _ in pairs), sum(w * rest for w, _, rest in pairs)
+        phi = rest = np.zeros(())
+        for weight, law in self._present:
+            own, own_rest = law.transforms(s)
+            phi, rest = phi + weight * own, rest + weight * own_rest
+        return phi, rest
 
     def _pdf(self, t: Array) -> Array:
         return self._average("pdf", t)
@@ -103,7 +107,7 @@ class Mixture(Law):
         which = rng.choice(len(self.laws), shape, p=self.weights)
         waits, state = np.empty(shape), np.broadcast_to(np.arange(self.size or 1), shape or 1)
         for i, law in enumerate(self.laws):
-            if count := np.count_nonzero(chosen := which == i):
+            if count := int(np.count_nonzero(chosen := which == i)):
                 part = law if law.size is None else law.select(state[chosen])
                 waits[chosen] = part.rvs(count, rng)
         return waits
@@ -130,6 +134,7 @@ class Series(Inverted):
 
     def __init__(self, laws: Iterable[Any]) -> None:
         self.laws, self.depth = _parts("series", laws)
+        self.cost = sum(law.cost for law in self.laws)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -204,6 +209,7 @@ class SciPyLaw(Law):
     """A frozen continuous distribution, shifted by `shift` from where `frozen` lies."""
 
     name = "scipy"
+    cost = Panels.COST
 
     def __init__(self, family: Any, shapes: list[float], loc: float, scale: float) -> None:
         # The panels are finest at zero, so the start of the support is moved there.
@@ -225,7 +231,9 @@ class SciPyLaw(Law):
         return lag * phi, lag_rest + lag * rest
 
     def _pdf(self, t: Array) -> Array:
-        return self.frozen.pdf(t - self.shift)
+        # SciPy's formulas give 0 × inf at times so extreme that the density has vanished.
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(self.frozen.pdf(t - self.shift), posinf=np.inf)
 
     def _cdf(self, t: Array) -> Array:
         return self.frozen.cdf(t - self.shift)

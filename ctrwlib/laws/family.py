@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..arguments import as_numbers
 from ..base import Array, quoted
-from ..invert import as_numbers
 from .law import Law
 
 

@@ -5,23 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arguments import as_times, check_tol
 from ..base import Array, check_size
-from ..invert import (
-    DAMPING,
-    as_probability,
-    as_times,
-    check_tol,
-    deliver,
-    invert,
-    warn_if_missed,
-)
+from ..invert import DAMPING, as_probability, deliver, invert, warn_if_missed
 from .law import Law, Pair
 
 
 class Inverted(Law):
     """A law whose `pdf`, `cdf` and `sf` come with an estimate of their error."""
-
-    cost = 1  # the work for one s
 
     def bandwidth(self, t: float, enough: float) -> float:
         """A bound on the frequency of any oscillation that is alive at t; see `invert`."""
@@ -102,7 +93,7 @@ class Inverted(Law):
             )
         late = errors[:, 1] < errors[:, 0]
         known, error = np.where(late, values[:, 1], values[:, 0]), errors.min(axis=1)
-        pair = np.where(late[:, None], np.c_[1 - known, known], np.c_[known, 1 - known])
+        pair = np.c_[np.where(late, 1 - known, known), np.where(late, known, 1 - known)]
         values, errors = as_probability(pair, np.c_[error, error], t[:, None])
         # The sf only falls, so what wraps round from later times is no larger than itself.
         errors[late, 1] = np.minimum(errors[late, 1], error[late])

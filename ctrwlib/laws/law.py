@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arguments import as_numbers
 from ..base import Array, check_size, quoted
-from ..invert import as_numbers
 
 Pair = tuple[Array, Array]
 
@@ -26,6 +26,7 @@ class Law(ABC):
     """
 
     name: ClassVar[str]
+    cost = 1  # the work for one s, against that of an exponential law
     depth = 0  # of mixtures and series around the innermost law
 
     # What a new law defines. The functions of time see only finite t >= 0.

@@ -17,6 +17,7 @@ from .panels import Panels
 class Tabulated(Family):
     """A family with a shape and a `scale`, and no closed transform."""
 
+    cost = Panels.COST
     scale: Any
 
     @abstractmethod
@@ -33,7 +34,7 @@ class Tabulated(Family):
             return self._panels[0].transforms(s)
         s = s + np.zeros(self.size)
         pairs = [panels.transforms(s[..., i]) for i, panels in enumerate(self._panels)]
-        phi, rest = np.moveaxis(pairs, 0, -1)
+        phi, rest = np.moveaxis(np.array(pairs), 0, -1)
         return phi, rest
 
 

@@ -31,6 +31,8 @@ Function = Callable[[Array], Array]
 class Panels:
     """A piecewise polynomial copy of a law on [0, end], given its pdf, cdf, sf and median."""
 
+    COST = 2000
+
     def __init__(
         self, pdf: Function, cdf: Function, sf: Function, median: float, end: float = np.inf
     ) -> None:
@@ -97,8 +99,8 @@ class Panels:
         """The density and the survival function against exp(-st), over all panels."""
         largest = max(abs(s).max(), 1e-300)
         with np.errstate(over="ignore"):
-            first = np.searchsorted(self.high * largest, TAYLOR_REACH)
-            stop = np.searchsorted(self.low * s.real.min(), 700)
+            first = int(np.searchsorted(self.high * largest, TAYLOR_REACH))
+            stop = int(np.searchsorted(self.low * s.real.min(), 700))
         k = np.arange(6)
         powers = (self.points[:first, :, None] * largest) ** k / factorial(k)
         total = np.tensordot(self.weights[:, :first], powers, 2) @ (-s / largest) ** k[:, None]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arguments import as_numbers
 from ..base import Array
-from ..invert import as_numbers
 from .closed import decay
 from .law import Law, Pair
 
@@ -37,7 +37,7 @@ class Empirical(Law):
             raise ValueError("the empirical law needs one positive weight for each sample.")
         self.values, which = np.unique(self.samples, return_inverse=True)
         counts = np.bincount(which, self.weights)
-        self.mass = counts / counts.sum()
+        self.mass, self.cost = counts / counts.sum(), 2 * len(counts)
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -1,0 +1,52 @@
+"""Time, peak memory and error of one job beside its peers, in one process."""
+
+import time
+import tracemalloc
+from typing import Any, NamedTuple
+
+import numpy as np
+
+HEADER = (
+    "| Job | Peer | Ours (s) | Peer (s) | Ours / peer | Target | Ours (MB) | Peer (MB) "
+    "| Our error | Peer's error |\n" + "| --- " * 10 + "|"
+)
+missed = []
+
+
+class Run(NamedTuple):
+    seconds: float
+    megabytes: float
+    value: Any
+
+
+def run(job, prepare=tuple, memory=True):
+    """The median time of up to 7 runs, and the peak memory of one more. `prepare` is not timed."""
+    times = []
+    while len(times) < 7 and (sum(times) < 4 or len(times) < 3 and sum(times) < 15):
+        arguments = prepare()
+        start = time.perf_counter()
+        value = job(*arguments)
+        times.append(time.perf_counter() - start)
+    peak = np.nan
+    if memory:
+        arguments = prepare()
+        tracemalloc.start()
+        job(*arguments)
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+    return Run(float(np.median(times)), peak, value)
+
+
+def row(job, peer_name, ours, peer, at_most=None, errors=(np.nan, np.nan)):
+    """Print one line of the table; `at_most` is the target for our time over the peer's."""
+
+    def ratio(x):
+        return f"{x:.3g}" if x >= 1 else f"1/{float(f'{1 / x:.3g}'):g}"
+
+    share, target = ours.seconds / peer.seconds, ""
+    if at_most is not None:
+        target = f"≤ {ratio(at_most)}" + (" MISSED" if share > at_most else "")
+        missed.extend([job] * (share > at_most))
+    numbers = [f"{x:.0f}" for x in (ours.megabytes, peer.megabytes)] + [f"{x:.0e}" for x in errors]
+    cells = [job, peer_name, f"{ours.seconds:.3g}", f"{peer.seconds:.3g}", ratio(share), target]
+    print("|", " | ".join(cells + [x.replace("nan", "") for x in numbers]), "|", flush=True)

@@ -1,0 +1,229 @@
+"""The jobs of docs/benchmarks.md. Name some, as in `speed.py markov erlang`, to run only those."""
+
+import sys
+from decimal import Decimal, localcontext
+
+import mpmath
+import numpy as np
+from measure import HEADER, missed, row, run
+from scipy import linalg, sparse
+from scipy.sparse.linalg import expm_multiply
+
+import ctrwlib as cw
+
+GAMMA = cw.gamma(2, 1)
+FIG_1B = [(1, 2, 1, GAMMA), (2, 1, 0.5, GAMMA), (2, 3, 0.5, GAMMA), (3, 2, 1, GAMMA)]
+
+
+def rates(length):
+    """A rough landscape with reflecting ends: random energies and random barriers."""
+    rng = np.random.default_rng(1)
+    depth, gate = rng.uniform(0.5, 1.5, length), rng.uniform(0.5, 1.5, length - 1)
+    return np.append(gate, 0) * depth, np.append(0, gate) * depth
+
+
+def expanded(right, left, stages):
+    """The generator of the chain in which each wait is `stages` exponential steps."""
+    total, length = right + left, len(right)
+    jump = sparse.diags_array([right[:-1] / total[:-1], left[1:] / total[1:]], offsets=[-1, 1])
+    restart = sparse.csr_array(([1.0], ([0], [stages - 1])), (stages, stages))
+    advance = sparse.eye_array(stages, k=-1) - sparse.eye_array(stages)
+    moves = sparse.kron(jump, restart) + sparse.kron(sparse.eye_array(length), advance)
+    return (moves @ sparse.diags_array(np.repeat(stages * total, stages))).tocsr()
+
+
+def uniformised(generator, first, t):
+    """An independent answer at one time: Jensen's series, which adds only positive terms."""
+    rate = np.longdouble(1.01 * abs(generator.diagonal()).max())
+    moves = (generator - sparse.diags_array(generator.diagonal())).astype(np.longdouble) / rate
+    step = (moves + sparse.diags_array(1 - moves.sum(axis=0))).tocsr()
+    count = np.arange(1, int(rate * t + 12 * np.sqrt(rate * t) + 30))
+    logs = np.append(0, np.cumsum(np.log(rate * t / count)))
+    weights = np.exp(logs - logs.max())
+    state, total = first.astype(np.longdouble), 0
+    for weight in weights / weights.sum():
+        state, total = step @ state, total + weight * state
+    return total.astype(float)
+
+
+def all_states(stages, last, target):
+    (right, left), t = rates(1000), np.linspace(0, last, 200)
+    generator, first = (
+        expanded(right, left, stages),
+        1.0 * (np.arange(1000 * stages) == 499 * stages),
+    )
+    true = uniformised(generator, first, t[20]).reshape(-1, stages).sum(axis=1)
+
+    def ours():
+        total = right + left
+        wait = cw.gamma(stages, stages * total)
+        return cw.Chain.line(right / total, left / total, wait=wait).green(t, start=500)
+
+    def action():
+        curves = expm_multiply(generator, first, start=0, stop=last, num=len(t))
+        return curves.reshape(len(t), -1, stages).sum(axis=2)
+
+    def stepping():
+        step, curves = linalg.expm(generator.toarray() * t[1]), [first]
+        while len(curves) < len(t):
+            curves.append(step @ curves[-1])
+        return np.array(curves)
+
+    def spectral():
+        scale = np.sqrt(np.cumprod(np.append(1, right[:-1] / left[1:])))
+        values, modes = linalg.eigh_tridiagonal(-right - left, np.sqrt(right[:-1] * left[1:]))
+        return (np.exp(np.outer(t, values)) * modes[499]) @ modes.T * scale / scale[499]
+
+    def birdepy():
+        import birdepy
+
+        birth, death = (lambda z, _, x=x: x[np.clip(z, 0, 999).astype(int)] for x in (right, left))
+        options = {"model": "custom", "b_rate": birth, "d_rate": death, "z_trunc": [0, 999]}
+        return birdepy.probability([499], np.arange(1000), t, [0], **options)[:, 0]
+
+    peers = {"`expm_multiply`": action}
+    if stages == 1 and target:
+        peers |= {
+            "dense `expm`, stepped": stepping,
+            "`eigh_tridiagonal`": spectral,
+            "BirDePy": birdepy,
+        }
+    job, mine = f"{'Erlang-4' if stages > 1 else 'Exponential'} waits, t ≤ {last:g}", run(ours)
+    for name, peer in peers.items():
+        theirs = run(peer, memory=peer is not birdepy)
+        errors = [abs(result.value[20] - true).max() for result in (mine, theirs)]
+        row(job, name, mine, theirs, target if peer is action else None, errors)
+
+
+def markov():
+    all_states(1, 1e4, 1 / 10)
+    all_states(1, 100, None)
+
+
+def erlang():
+    all_states(4, 1e4, 1 / 50)
+    all_states(4, 100, None)
+
+
+def mittag_leffler():
+    t, wait = np.logspace(-2, 4, 200), cw.mittag_leffler(0.7, 1)
+
+    def transform(s):
+        """Eq. (8) for the middle state, by the recurrence for Φ."""
+        wait = 1 / (1 + s ** mpmath.mpf(0.7))
+        loop, phi = wait**2 / 4, [1, 1]
+        for _ in range(49):
+            phi.append(phi[-1] - loop * phi[-2])
+        return phi[24] * phi[25] / phi[50] * (1 - wait) / s
+
+    ours = run(lambda: cw.Chain.line(0.5, 0.5, wait=wait, length=50).green(t, start=25))
+    peer = run(lambda: np.array([float(mpmath.invertlaplace(transform, x)) for x in t]))
+    with mpmath.workdps(40):
+        true = [float(mpmath.invertlaplace(transform, x, method="cohen")) for x in t[::10]]
+    errors = abs(ours.value[::10, 24] - true).max(), abs(peer.value[::10] - true).max()
+    row(
+        "Mittag-Leffler waits, 50 states", "`invertlaplace`, one state", ours, peer, 1 / 100, errors
+    )
+
+
+def exact_mean(right, left):
+    """The mean time from the first state to beyond the last, as a sum of positive terms."""
+    with localcontext(prec=40):
+        step = total = Decimal(0)
+        for up, down in zip(right.tolist(), left.tolist(), strict=True):
+            step = (1 + Decimal(down) * step) / Decimal(up)
+            total += step
+    return float(total)
+
+
+def mean_time():
+    right, left = rates(10**6)
+    right[-1] = 1.0
+    true, ones = exact_mean(right, left), np.ones(len(right))
+    banded = np.array([np.append(0, -right[:-1]), right + left, np.append(-left[1:], 0)])
+    peer = run(lambda: linalg.solve_banded((1, 1), banded, ones)[0])
+
+    def chain():
+        return cw.Chain.from_rates(right, left)
+
+    ours = run(lambda built: built.first_passage(1, "right").mean(), lambda: [chain()])
+    errors = abs(ours.value / true - 1), abs(peer.value / true - 1)
+    missed.extend(["the error of the mean time"] * (errors[0] > 1e-12))
+    row("Mean passage time, 10⁶ states", "`solve_banded`", ours, peer, 4, errors)
+    ours = run(lambda: chain().first_passage(1, "right").mean())
+    row("The same, with building the chain", "`solve_banded`", ours, peer, None, errors)
+
+
+def barrier():
+    import PyGT
+
+    right, left = np.full(200, 0.2), np.append(0, np.full(199, 0.8))
+    true, total = exact_mean(right, left), np.append(right + left, 1.0)
+    branching = np.diag(right / total[:-1], -1) + np.diag(np.append(left[1:], 1.0) / total[1:], 1)
+    ours = run(lambda: cw.Chain.from_rates(right, left).first_passage(1, "right").mean())
+    peer = run(lambda: max(PyGT.mfpt.compute_MFPT(0, 200, branching, 1 / total)))
+    errors = abs(ours.value / true - 1), abs(peer.value / true - 1)
+    row("Mean time of 10¹²¹, 200 states", "PyGT", ours, peer, None, errors)
+
+
+def walkers():
+    rng = np.random.default_rng(1)
+    ours = run(lambda: cw.Chain(FIG_1B).simulate(2, jumps=1000, walkers=10**4, seed=1))
+    peer = run(lambda: (rng.random(10**7), rng.gamma(2, 1, 10**7)))
+    row("10⁴ walkers, 10³ jumps each", "drawing the random numbers", ours, peer, 3)
+
+
+def long_walk():
+    def loop():
+        rng, state, states, waits = np.random.default_rng(1), 2, [], []
+        for _ in range(10**7):
+            states.append(state)
+            direction = rng.random()
+            waits.append(rng.gamma(2.0, 1.0))
+            state = 2 if state != 2 else 1 if direction < 0.5 else 3
+
+    ours = run(lambda: cw.Chain(FIG_1B).simulate(2, jumps=10**7, seed=1))
+    row("One walk of 10⁷ jumps", "a Python loop", ours, run(loop, memory=False), 1 / 4)
+
+
+def scaling():
+    def curve(length, times=200):
+        right, left = rates(length)
+        t = np.linspace(0, 1e4, times)
+        return run(lambda: cw.Chain.from_rates(right, left).green(t, length // 2, length // 2))
+
+    def tree(size):
+        links = [(i, (i - 1) // 2) for i in range(1, size)]
+        chain = [(a, b, 1.0) for a, b in links] + [(b, a, 1.0) for a, b in links]
+        return run(lambda: cw.Chain.from_table(chain).green([1, 2, 3], 0, 0))
+
+    def walk(jumps):
+        return run(lambda: cw.Chain(FIG_1B).simulate(2, jumps=jumps, seed=1))
+
+    small, medium, large = curve(10**3), curve(10**4), curve(10**5)
+    missed.extend(["the memory of 10⁵ states"] * (large.megabytes > 1000))
+    row("One state's curve, 10⁴ states", "ours, 10³", medium, small, 12)
+    row("One state's curve, 10⁵ states", "ours, 10⁴", large, medium, 12)
+    row("A tree of 10⁴ states", "ours, 10³", tree(10**4), tree(10**3), 12)
+    row("2,000 times", "ours, 200", curve(10**3, 2000), small, 12)
+    row("10⁷ jumps", "ours, 10⁶", walk(10**7), walk(10**6), 12)
+
+
+def joint_map():
+    chain, point = cw.Chain(FIG_1B, 2), run(lambda: cw.Chain(FIG_1B).joint(5, 5, start=2))
+    for name, t in {
+        "even": np.linspace(0.2, 10, 50),
+        "logarithmic": np.geomspace(0.1, 10, 50),
+    }.items():
+        whole = run(lambda t=t: chain.joint(t[:, None], t))
+        row(f"`joint`, 50 × 50 {name} times", "ours, one point", whole, point, 20)
+
+
+JOBS = [markov, erlang, mittag_leffler, mean_time, barrier, walkers, long_walk, scaling, joint_map]
+
+if __name__ == "__main__":
+    print(HEADER)
+    for job in JOBS:
+        if job.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            job()
+    sys.exit(f"Missed: {'; '.join(missed)}" if missed else 0)

@@ -1,0 +1,6 @@
+"""`python -m ctrwlib` is the command `ctrw`."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,167 @@
+"""The command `ctrw`. Bad input gives one line on standard error, and exit status 2."""
+
+import argparse
+import json
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from . import __version__, chainfile, summary
+from .base import quoted
+from .chain import Chain, load_chain
+from .files import blaming
+from .record import Record
+
+RECORD_OPTIONS = ("columns", "unit", "frame", "split_above", "sheet", "dead_time", "laws")
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a wrong argument like any other bad input."""
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See {self.prog} --help.")
+
+
+def parser() -> Parser:
+    """The commands and their options."""
+    top = Parser(prog="ctrw", description="Continuous time random walks on finite chains.")
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(action: Any) -> Any:
+        sub = commands.add_parser(action.__name__, help=action.__doc__, description=action.__doc__)
+        sub.set_defaults(action=action)
+        return sub.add_argument
+
+    add = command(reproduce)
+    add("--out", type=Path, metavar="DIR", help="default: the checkout, or ./ctrw-compendium")
+    add("--only", nargs="+", default=[], metavar="NN", help="the numbers of the notebooks to run")
+    for action in (analyse, show):
+        add = command(action)
+        add("files", nargs="+", type=Path, metavar="FILE", help="a chain, or the files of a record")
+        if action is show:
+            add("--json", action="store_true", help="print JSON")
+        else:
+            add("--out", type=Path, metavar="DIR", help="default: ./NAME-report")
+            add("--dead-time", type=float, help="dwells below this are not resolved")
+            add("--laws", help="the laws to fit, separated by commas (default: auto)")
+        add("--columns", type=_columns, help="as in state=Level,duration=Dwell")
+        add("--unit", help="of the record's times, such as ms, where the file gives none")
+        add("--frame", type=float, help="the sampling interval")
+        add("--split-above", type=float, help="end a segment at any dwell longer than this")
+        add("--sheet", help="the sheet of a workbook")
+    add = command(simulate)
+    add("chain", type=Path, metavar="CHAIN")
+    add("--jumps", type=float, metavar="N", help="stop each walker after N jumps")
+    add("--duration", type=float, help="stop each walker at this time")
+    add("--walkers", type=float, default=1)
+    add("--seed", type=int, metavar="S")
+    add("--out", type=Path, required=True, metavar="FILE.csv")
+    return top
+
+
+def _columns(text: str) -> dict[str, str | int]:
+    pairs = [part.partition("=") for part in text.split(",")]
+    if not all(role and name for role, _, name in pairs):
+        raise argparse.ArgumentTypeError(f"write it as state=Level,duration=2, not {quoted(text)}")
+    return {
+        role.strip(): int(name) if name.strip().isdecimal() else name.strip()
+        for role, _, name in pairs
+    }
+
+
+def _load(args: argparse.Namespace) -> Chain | Record:
+    given = {
+        name: value for name in RECORD_OPTIONS if (value := getattr(args, name, None)) is not None
+    }
+    with blaming(args.files[0]):
+        is_chain = not args.columns and chainfile.holds_chain(args.files[0])
+    if not is_chain:
+        from .readers import read_dwells
+
+        return read_dwells(
+            args.files, **{name: given[name] for name in RECORD_OPTIONS[:5] if name in given}
+        )
+    if len(args.files) > 1 or given:
+        extra = f"--{next(iter(given))} is".replace("_", "-") if given else "several files are"
+        raise ValueError(f"{args.files[0]} is a chain, and {extra} for records only.")
+    return load_chain(args.files[0])
+
+
+def reproduce(args: argparse.Namespace) -> None:
+    """rerun the notebooks, and redraw every figure"""
+    from . import compendium
+
+    out = args.out or (compendium.SOURCE if compendium.IN_CHECKOUT else Path("ctrw-compendium"))
+    compendium.reproduce(out, args.only)
+    print(f"The notebooks, figures and results are in {out}")
+
+
+def analyse(args: argparse.Namespace) -> None:
+    """write a report on a chain or a measured record"""
+    subject, paths = _load(args), [str(path.resolve()) for path in args.files]
+    from . import compendium
+
+    if isinstance(subject, Chain):
+        notebook, parameters = "11_your_chain", dict[str, Any](chain_file=paths[0])
+    else:
+        given = vars(args) | {"columns": args.columns and json.dumps(args.columns)}
+        notebook, parameters = "12_your_record", {"record_file": "\n".join(paths)}
+        parameters |= {name: given[name] for name in RECORD_OPTIONS if given[name] is not None}
+    out = args.out or Path(f"{args.files[0].stem}-report")
+    compendium.analyse(notebook, args.files, out, parameters)
+    print(f"The report is {out / 'report.html'}")
+
+
+def show(args: argparse.Namespace) -> None:
+    """print a summary of a chain or a record"""
+    subject = _load(args)
+    facts = summary.of_chain(subject) if isinstance(subject, Chain) else summary.of_record(subject)
+    print(json.dumps(summary.jsonable(facts), indent=1) if args.json else summary.as_text(facts))
+
+
+def simulate(args: argparse.Namespace) -> None:
+    """write a simulated record of a chain"""
+    chain = load_chain(args.chain)
+    if args.out.exists() and args.out.samefile(args.chain):
+        raise ValueError(f"{args.out} is the chain itself. Choose another --out.")
+    start = summary.starting_point(chain)
+    record = chain.simulate(start, args.jumps, args.duration, args.walkers, args.seed)
+    record.save(args.out)
+    print(f"{len(record):,} simulated dwells are in {args.out}")
+    if args.jumps and chain.exits and args.walkers == 1 and len(record) < args.jumps:
+        print("A walker stops at an exit; --walkers gives more dwells.")
+
+
+def _complain(message: object, *_: Any) -> None:
+    print("ctrw:", *str(message).splitlines(), file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    if argv is None:
+        # Clean up after `kill` as after Ctrl-C, and print any label on any terminal.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        getattr(sys.stdout, "reconfigure", dict)(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _complain  # type: ignore[assignment]
+            args = parser().parse_args(argv)
+            args.action(args)
+    except BrokenPipeError:
+        return 1
+    except (ValueError, RuntimeError, OSError, MemoryError) as error:
+        if isinstance(error, OSError):
+            _complain(f"{error.filename or 'writing'}: {error.strerror or error}.")
+        else:
+            _complain(str(error) or "there is not enough memory.")
+        return (
+            1 if isinstance(error, RuntimeError) and not getattr(error, "bad_input", False) else 2
+        )
+    except KeyboardInterrupt:
+        _complain("interrupted. Earlier outputs are as they were.")
+        return 130
+    return 0

@@ -1,0 +1,110 @@
+"""Run one notebook through papermill, in this interpreter, with a result that never varies."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import KernelManager
+
+CELL_TIMEOUT = 1800  # seconds
+KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+
+
+class CellError(RuntimeError):
+    """A cell of a notebook failed. `bad_input` says that it did so with a ValueError."""
+
+    def __init__(self, message: str, bad_input: bool = False) -> None:
+        super().__init__(" ".join(message.split()))
+        self.bad_input = bad_input
+
+
+class OwnKernel(KernelManager):
+    """Starts the running interpreter, whichever `python3` kernel the user has registered."""
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        # -P keeps the working folder off the path, so that no stray file is imported.
+        return KernelSpec(
+            argv=[sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        )
+
+
+def execute(
+    path: Path, folder: Path, parameters: dict[str, Any] | None = None, bar: Any = None
+) -> Any:
+    """The notebook at `path` with the outputs of a run in `folder`. The file is only read.
+
+    `bar` is a tqdm bar that counts the cells.
+    """
+    notebook, manager, progress = nbformat.read(path, 4), OwnKernel(), list[Any]()
+
+    def on_cell(cell: Any, cell_index: int) -> None:
+        progress.append(cell)
+        if bar is not None:
+            bar.total = sum(cell.cell_type == "code" for cell in notebook.cells) + bool(parameters)
+            bar.update()
+
+    with tempfile.TemporaryDirectory() as profile:
+        # An empty profile, so that the user's IPython start-up files play no part.
+        settings = {"IPYTHONDIR": profile, "PYTHONHASHSEED": "0", "MPLBACKEND": "inline"}
+        manager.connection_file = os.path.join(profile, "kernel.json")
+        try:
+            manager.start_kernel(
+                cwd=str(folder), env=os.environ | settings, stderr=subprocess.DEVNULL
+            )
+            # Papermill gets no paths: it would treat braces in them as a template.
+            notebook = papermill.execute_notebook(
+                notebook,
+                None,
+                parameters,
+                kernel_name="python3",
+                progress_bar=False,
+                execution_timeout=CELL_TIMEOUT,
+                km=manager,
+                on_cell_execute=on_cell,
+            )
+        except (papermill.PapermillExecutionError, RuntimeError, TimeoutError) as error:
+            kind = getattr(error, "ename", type(error).__name__)
+            raise _failure(path, progress, kind, getattr(error, "evalue", str(error))) from None
+        finally:
+            if manager.has_kernel:
+                manager.shutdown_kernel(now=True)
+    # Papermill stops at sys.exit(0), and calls that success.
+    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
+        if output.output_type == "error":
+            raise _failure(path, progress, output.ename, output.evalue)
+    return _steady(notebook)
+
+
+def _failure(path: Path, run: list[Any], kind: str, cause: str) -> CellError:
+    where = f"cell {len(run)} ({run[-1].source.partition(chr(10))[0][:60]})" if run else "its start"
+    return CellError(f"{path.name} failed at {where}: {kind}: {cause[:500]}", kind == "ValueError")
+
+
+def _steady(notebook: Any) -> Any:
+    """Drop timings, versions and random names, and join output that arrived in pieces."""
+    notebook.metadata = nbformat.from_dict(
+        {"kernelspec": KERNEL, "language_info": {"name": "python"}}
+    )
+    for i, cell in enumerate(notebook.cells):
+        tags = cell.metadata.get("tags")
+        cell.id, cell.metadata = f"cell-{i}", nbformat.from_dict({"tags": tags} if tags else {})
+        if cell.cell_type == "code":
+            pieces, cell.outputs = cell.outputs, []
+            for output in pieces:
+                if cell.outputs and output.get("name", 0) == cell.outputs[-1].get("name"):
+                    cell.outputs[-1].text += output.text
+                else:
+                    cell.outputs.append(output)
+                if "text/plain" in output.get("data", {}):
+                    output.data["text/plain"] = re.sub(
+                        " at 0x[0-9a-f]+", "", output.data["text/plain"]
+                    )
+    return notebook

@@ -1,0 +1,210 @@
+"""The closed form for a given chain, or the recurrence where that would be too large to read."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from .. import laws
+from ..chain import Chain
+from ..eliminate import Ring
+from ..jumps import Jumps
+from . import paper
+from .exact import inverse, shares, transform
+from .paper import s
+
+MOST_STATES, MOST_JUMPS, MOST_STAGES = 8, 30, 24
+MOST_STATES_OFF_A_LINE = 5
+LOW_DEGREE = 10
+READABLE = 500  # characters of LaTeX
+
+LINE = [
+    r"\bar W_{nm} = \bar\Gamma_{nm}\, \bar\Phi_{1 \ldots \min(n,m)-1}\, "
+    r"\bar\Phi_{\max(n,m)+1 \ldots l} \,/\, \bar\Phi_{1 \ldots l}",
+    r"\bar\Phi_{a \ldots k} = \bar\Phi_{a \ldots k-1} - \bar\psi_{k-1,k}\, \bar\psi_{k,k-1}\, "
+    r"\bar\Phi_{a \ldots k-2}, \qquad \bar\Phi_{a \ldots a} = \bar\Phi_{a \ldots a-1} = 1",
+]
+NETWORK = [r"\bar W_{nm} = \delta_{nm} + \sum_j \bar\psi_{nj}\, \bar W_{jm}"]
+
+
+def closed_form(chain: Chain, start: Any = None, state: Any = None) -> "ClosedForm":
+    """G from `start` to a state, Eq. (8), or F to an exit, Eq. (9).
+
+    >>> form = closed_form(Chain.from_rates(right=[1, 0], left=[0, 1]), start=1, state=2)
+    >>> form.laplace, form.time
+    (1/(s*(s + 2)), 1/2 - exp(-2*t)/2)
+    """
+    start = chain.start if start is None else start
+    if isinstance(start, Mapping):
+        raise ValueError("a closed form needs a single state as start.")
+    state = start if state is None else state
+    jumps = chain.table
+    return ClosedForm(jumps, jumps.find(start, "start"), jumps.find(state, "state", exits=True))
+
+
+class ClosedForm:
+    """An exact result, which shows itself in Jupyter. Its indices count `chain.states` from 1.
+
+    Attributes
+    ----------
+    laplace
+        An expression in `formulas.s`; a law with no closed transform stands in it as φ_k(s), and
+        is listed in `unknown`. None for a chain of more than 8 states.
+    time
+        An expression in `formulas.t` if `laplace` is rational, of degree 10 at most; else None.
+    recurrence
+        The equations, in LaTeX, that give the result for a chain of any size.
+    """
+
+    def __init__(self, jumps: Jumps, start: int, end: int) -> None:
+        self._jumps, self._start, self._end = jumps, start, end
+        self.unknown: dict[str, laws.Law] = {}
+        inner = jumps.target < jumps.length
+        layout = jumps.plan[0] if (jumps.source != jumps.target).all() else None
+        self._is_line = isinstance(layout, Ring) and layout.is_tree
+        self._in_order = (abs(jumps.target - jumps.source)[inner] == 1).all()
+        last = r"\bar G_{nm} = \bar W_{nm} \bar\Psi_n"
+        if end >= jumps.length:
+            last = r"\bar F_{Nm} = \sum_n \bar W_{nm} \bar\psi_{Nn}"
+        self.recurrence = [last, *(LINE if self._is_line else NETWORK)]
+        small = jumps.length <= MOST_STATES and len(jumps.source) <= MOST_JUMPS
+        self._rational = small and sum(self._stages()) <= MOST_STAGES
+        self.laplace = self._solve(self._transform, self._rational) if small else None
+
+    def _stages(self) -> list[float]:
+        """The degree of each different law out of each state."""
+        used = set(zip(self._jumps.source, self._jumps.wait, strict=True))
+        return [_degree(self._jumps.waits.law(slot)) for _, slot in used]
+
+    def _transform(self, slot: int) -> Any:
+        law = self._jumps.waits.law(slot)
+        if (expression := transform(law)) is None:
+            expression = sp.Function(f"varphi_{slot + 1}")(s)
+            self.unknown[f"φ{slot + 1}"] = law
+        return expression
+
+    def _solve(self, of_slot: Callable[[int], Any], rational: bool) -> Any:
+        jumps, length, end = self._jumps, self._jumps.length, self._end
+        psi = sp.zeros(length + len(jumps.exits), length)
+        for n in range(length):
+            own = np.flatnonzero(jumps.source == n)
+            for j, share in zip(own, shares(jumps.probability[own]), strict=True):
+                psi[jumps.target[j], n] += share * of_slot(jumps.wait[j])
+        last = psi[end, :] if end >= length else sp.eye(length)[end, :] * (1 - sum(psi[:, end])) / s
+        inner = psi[:length, :]
+        if rational:
+            return sp.factor(_by_fractions(inner, last, self._start))
+        if self._in_order:
+            right = [inner[i + 1, i] for i in range(length - 1)]
+            left = [inner[i, i + 1] for i in range(length - 1)]
+            return sum(
+                paper.green(right, left, n + 1, self._start + 1, last[n])
+                for n in range(length)
+                if last[n] != 0
+            )
+        return _by_cramer(inner, last, self._start) if length <= MOST_STATES_OFF_A_LINE else None
+
+    @cached_property
+    def time(self) -> Any:
+        if not self._rational or sp.degree(sp.denom(self.laplace), s) > LOW_DEGREE:
+            return None
+        return inverse(self.laplace) if self.laplace != 0 else sp.S.Zero
+
+    @cached_property
+    def _short(self) -> str | None:
+        """The transform in LaTeX, if it can be read; as a function of φ if that is shorter."""
+        forms = [_readable(self.laplace)]
+        if (
+            self.laplace is not None
+            and len(self._jumps.waits) == 1
+            and len(forms[0] or "") not in range(1, 150)
+        ):
+            wait = sp.Symbol(r"\bar\varphi")
+            text = _readable(sp.factor(self._solve(lambda _: wait, False) or sp.S.Zero))
+            own = sp.latex(self._transform(0))
+            forms.append(
+                rf"{text}, \qquad \bar\varphi = {own}" if text not in (None, "0") else None
+            )
+        return min(filter(None, forms), key=len, default=None)
+
+    def equations(self) -> list[str]:
+        """What is short enough to read, in LaTeX; else the recurrence."""
+        letter, end = ("G", self._end + 1) if self._end < self._jumps.length else ("F", "N")
+        name = f"{letter}_{{{end},{self._start + 1}}}"
+        lines = [rf"\bar {name}(s) = {self._short}"] if self._short else self.recurrence
+        in_time = _readable(self.time)
+        return [*lines, f"{name}(t) = {in_time}"] if in_time else lines
+
+    def remark(self) -> str:
+        """What a reader needs to know to read `equations`."""
+        if self._short:
+            return " ".join(
+                f"{name} is the transform of {law}." for name, law in self.unknown.items()
+            )
+        text = "The closed form is too large to read, so this is the recurrence for it."
+        if self._is_line:
+            text += (
+                " States are numbered along the line, and Γ is the product of ψ on the direct path."
+            )
+        return text
+
+    def _repr_markdown_(self) -> str:
+        return "\n\n".join(f"$${line}$$" for line in self.equations())
+
+    def __repr__(self) -> str:
+        return "\n".join(self.equations())
+
+
+def _readable(expression: Any) -> str | None:
+    if expression is None or sp.count_ops(expression) > READABLE / 2:
+        return None
+    # A sum over roots is written as one, not in SymPy's functional notation.
+    sums = {
+        total: sp.Symbol(
+            rf"\sum_{{r:\ {sp.latex(total.poly.as_expr(sp.Symbol('r')))} = 0}} "
+            + sp.latex(total.fun.expr)
+        )
+        for total in expression.atoms(sp.RootSum)
+    }
+    stand_ins = {total: sp.Dummy() for total in sums}
+    names = {stand_ins[total]: symbol.name for total, symbol in sums.items()}
+    text = sp.latex(expression.xreplace(stand_ins), symbol_names=names)
+    return text if len(text) <= READABLE else None
+
+
+def _degree(law: laws.Law) -> float:
+    """The degree of a law's transform; infinite unless that is rational."""
+    if isinstance(law, laws.Mixture | laws.Series):
+        return sum(_degree(part) for part in law.laws)
+    if isinstance(law, laws.MittagLeffler) and law.alpha == 1:
+        return 1
+    return law.shape if isinstance(law, laws.Gamma) and law.shape % 1 == 0 else np.inf
+
+
+def _by_fractions(psi: sp.Matrix, last: sp.Matrix, start: int) -> Any:
+    """Solve with polynomials alone, after clearing the denominators of each state's jumps."""
+    ring, length = sp.QQ[s], psi.rows
+    clear = [sp.lcm([sp.denom(sp.cancel(x)) for x in psi[:, n]]) for n in range(length)]
+    matrix = ((sp.eye(length) - psi) * sp.diag(*clear)).applyfunc(sp.cancel)
+    sides = (
+        DomainMatrix.from_Matrix(m).convert_to(ring) for m in (matrix, sp.eye(length)[:, start])
+    )
+    top, bottom = DomainMatrix.solve_den(*sides)
+    total = sum(sp.cancel(last[n] * clear[n]) * x for n, x in enumerate(top.to_Matrix()))
+    return sp.cancel(sp.together(total) / ring.to_sympy(bottom))
+
+
+def _by_cramer(psi: sp.Matrix, last: sp.Matrix, start: int) -> Any:
+    """Solve with a symbol for each jump, so that SymPy never tries to simplify a transform."""
+    names = {x: sp.Dummy() for x in psi if x != 0}
+    matrix = sp.eye(psi.rows) - psi.applyfunc(lambda x: names.get(x, 0))
+    back = {name: x for x, name in names.items()}
+    top = sum(
+        x * matrix.cofactor(start, n, "laplace").xreplace(back)
+        for n, x in enumerate(last)
+        if x != 0
+    )
+    return top / matrix.det("laplace").xreplace(back)

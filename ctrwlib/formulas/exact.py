@@ -1,0 +1,99 @@
+"""Exact transforms of the laws, and the exact inverse of a rational transform."""
+
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from .. import laws
+from .paper import s, t
+
+
+def rational(x: float) -> sp.Rational:
+    """The simplest fraction that a float stands for: 0.1 is 1/10, and 0.333... is 1/3."""
+    simple = Fraction(x).limit_denominator(10**6)
+    return sp.Rational(simple if abs(simple - x) <= 4e-16 * abs(x) else repr(float(x)))
+
+
+def shares(values: Any) -> list[sp.Rational]:
+    """Probabilities as fractions that add up to exactly 1."""
+    exact = [rational(value) for value in values]
+    return [value / sum(exact) for value in exact]
+
+
+def transform(law: laws.Law) -> Any:
+    """φ(s) of a law as an expression in `s`, or None if it has no closed form.
+
+    >>> transform(laws.gamma(shape=2, rate=0.5))
+    (2*s + 1)**(-2)
+    """
+    if isinstance(law, laws.Gamma):
+        return (1 + s / rational(law.rate)) ** -rational(law.shape)
+    if isinstance(law, laws.MittagLeffler):
+        return 1 / (
+            1 + sp.Pow(rational(law.scale) * s, rational(law.alpha), evaluate=law.alpha == 1)
+        )
+    if isinstance(law, laws.Delay):
+        return sp.exp(-rational(law.time) * s)
+    if isinstance(law, laws.Uniform):
+        low, high = rational(law.low), rational(law.high)
+        return (sp.exp(-low * s) - sp.exp(-high * s)) / ((high - low) * s)
+    if isinstance(law, laws.Lomax):
+        alpha, z = rational(law.alpha), rational(law.scale) * s
+        return alpha * sp.exp(z) * sp.expint(alpha + 1, z, evaluate=False)
+    if isinstance(law, laws.Mixture | laws.Series):
+        parts = [transform(part) for part in law.laws]
+        if None in parts:
+            return None
+        if isinstance(law, laws.Series):
+            return sp.Mul(*parts)
+        return sp.Add(*(w * part for w, part in zip(shares(law.weights), parts, strict=True)))
+    return None
+
+
+def inverse(laplace: Any) -> Any:
+    """The original, in `t`, of a rational function of `s` with rational coefficients.
+
+    Poles of a factor above second degree stay a `RootSum`, which `evalf` turns into numbers.
+
+    >>> inverse(1 / (s**2 + 2 * s + 2))
+    exp(-t)*sin(t)
+    """
+    top, bottom = (sp.Poly(part, s, domain=sp.QQ) for part in sp.cancel(laplace).as_numer_denom())
+    if top.degree() >= bottom.degree():
+        raise ValueError(
+            "the transform does not vanish at large s, so it has no ordinary original."
+        )
+    return sp.Add(*(_residues(top, bottom, *factor) for factor in bottom.factor_list()[1]))
+
+
+def _residues(top: sp.Poly, bottom: sp.Poly, factor: sp.Poly, order: int) -> Any:
+    """The sum of the residues of exp(st) top/bottom at the roots r of one factor.
+
+    All arithmetic is on polynomials in r modulo the factor, so no root is ever needed.
+    """
+
+    def taylor(poly: sp.Poly, first: int) -> list[sp.Poly]:
+        derivatives = (poly.diff((s, k)) if k else poly for k in range(first, first + order))
+        return [d.rem(factor) * (1 / sp.factorial(k)) for k, d in enumerate(derivatives, first)]
+
+    above, below = taylor(top, 0), taylor(bottom, order)
+    lead, series = below[0].invert(factor), list[sp.Poly]()
+    for k in range(order):
+        rest = above[k] - sum(series[j] * below[k - j] for j in range(k))
+        series.append((rest * lead).rem(factor))
+    weight = sp.Add(*(c.as_expr() * t**k / sp.factorial(k) for k, c in enumerate(series[::-1])))
+    if factor.degree() > 2:
+        r = sp.Symbol("r")
+        term = sp.Lambda(r, weight.subs(s, r) * sp.exp(r * t))
+        return sp.RootSum(factor.as_expr().subs(s, r), term, r, auto=False)
+    if factor.degree() == 1:
+        return weight * sp.exp(-factor.monic().TC() * t)
+    _, b, c = factor.monic().all_coeffs()
+    centre, gap = -b / 2, b**2 / 4 - c
+    mean, slope, root = weight.subs(s, centre), sp.diff(weight, s), sp.sqrt(abs(gap))
+    if gap > 0:
+        pair = (sp.expand(mean + x * slope) * sp.exp((centre + x) * t) for x in (root, -root))
+        return sp.Add(*pair)
+    waves = 2 * mean * sp.cos(root * t) - 2 * root * slope * sp.sin(root * t)
+    return waves * sp.exp(centre * t)

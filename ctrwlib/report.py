@@ -1,0 +1,84 @@
+"""An executed notebook as one HTML file that needs no network and runs no script.
+
+Code is left out, and so are cells tagged "notebook-only". Formulas become MathML.
+"""
+
+import html
+import re
+from typing import Any
+
+from latex2mathml.converter import convert
+from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+
+PAGE = """<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{title}</title>
+<style>
+body {{ font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white;
+  max-width: 58em; margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }}
+h2 {{ margin-top: 1.8em; border-bottom: 1px solid #ddd }}
+img {{ max-width: 100%; display: block; margin-top: 1em }}
+table {{ border-collapse: collapse; font-size: 90%; margin: 1em 0 }}
+caption {{ text-align: left; color: #555; white-space: nowrap }}
+th, td {{ padding: 0.2em 0.8em; border-bottom: 1px solid #ddd; text-align: left }}
+.wide, pre {{ overflow-x: auto; overflow-y: hidden; padding: 0.3em 0 }}
+math {{ font-size: 110% }}
+</style></head><body>
+{body}
+</body></html>
+"""
+
+
+class Renderer(IPythonRenderer):
+    """Markdown with MathML, and without links to notebooks that the report's folder lacks."""
+
+    def block_math(self, body: str) -> str:
+        return f'<div class="wide">{convert(body, display="block")}</div>'
+
+    def inline_math(self, body: str) -> str:
+        return convert(body)
+
+    def link(self, text: str, url: str, title: str | None = None) -> str:
+        return super().link(text, url, title) if url.startswith("https:") else text
+
+
+def _markdown(source: str) -> str:
+    return MarkdownWithMath(renderer=Renderer(escape=True, exclude_anchor_links=True)).render(
+        source
+    )
+
+
+def _output(output: Any) -> str:
+    data = output.get("data", {})
+    if "image/png" in data:
+        shape = output.metadata.get("image/png", {})
+        given = "".join(
+            f' {key}="{html.escape(str(shape[key]))}"' for key in ("width", "alt") if key in shape
+        )
+        return f'<img{given} src="data:image/png;base64,{data["image/png"].strip()}">'
+    if "text/html" in data:
+        return (
+            f'<div class="wide">{data["text/html"]}</div>'
+            if "<table" in data["text/html"]
+            else data["text/html"]
+        )
+    for kind in ("text/markdown", "text/latex"):
+        if kind in data:
+            return _markdown(data[kind])
+    text = re.sub(r"\x1b\[[\d;]*m", "", output.get("text") or data.get("text/plain", ""))
+    return f"<pre>{html.escape(text)}</pre>"
+
+
+def report(notebook: Any, title: str) -> str:
+    """The page, under the heading `title`."""
+    parts = [f"<h1>{html.escape(title)}</h1>"]
+    for cell in notebook.cells:
+        if "notebook-only" in cell.metadata.get("tags", ()):
+            continue
+        if cell.cell_type == "markdown":
+            parts.append(_markdown(cell.source))
+        parts += map(_output, cell.get("outputs", ()))
+    return PAGE.format(title=html.escape(title), body="\n".join(parts))
