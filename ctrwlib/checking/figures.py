@@ -15,6 +15,7 @@ MOST_HISTOGRAMS = 9
 
 def histogram(bins: pd.DataFrame, ax: Axes, unit: str | None = None) -> Axes:
     """The dwells of one jump. On a square-root axis, every bin has about the same error."""
+    bins = bins[(bins.low > 0) & (bins.high < np.inf)]
     middle, width = np.sqrt(bins.low * bins.high), np.log10(bins.high / bins.low)
     ax.errorbar(
         middle,

@@ -12,7 +12,7 @@ FEWEST = 10
 
 
 def histograms(instrument: Instrument, models: dict[str, Masses]) -> pd.DataFrame:
-    """A row for each bin of each jump. The first and last bins hold all that lies beyond them."""
+    """A row for each bin of each jump. The bins cover all that is resolved, up to infinity."""
     record, edges, frame, tables = instrument.record, instrument.edges, instrument.seen.frame, []
     for state in instrument.states.tolist():
         rows = np.flatnonzero((record.state == state) & instrument.resolved)
@@ -27,10 +27,10 @@ def histograms(instrument: Instrument, models: dict[str, Masses]) -> pd.DataFram
             own = duration[target == j]
             bins = int(np.clip(2.5 * len(own) ** (1 / 3), 6, 50))
             wanted = np.geomspace(own.min() / 1.5, own.max() * 1.5, bins + 1)
-            bounds = np.unique(edges.searchsorted(wanted).clip(0, len(edges) - 1))
-            first = np.append(0, bounds[1:-1])
+            bounds = edges.searchsorted(wanted).clip(0, len(edges) - 1)
+            first = np.union1d(0, bounds)
             table = {"from": record.labels[state], "to": record.labels[j]}
-            limits = edges[bounds] - frame / 2
+            limits = np.append(edges[first] - frame / 2, np.inf)
             counts = {"record": np.bincount(cell[target == j], minlength=len(edges))}
             counts |= {name: masses[state, j] * exposure for name, masses in models.items()}
             counts = {name: np.add.reduceat(values, first) for name, values in counts.items()}
@@ -41,11 +41,9 @@ def histograms(instrument: Instrument, models: dict[str, Masses]) -> pd.DataFram
 def misfit(observed: Array, expected: Array) -> float:
     """The p-value of Pearson's test, on bins pooled to expect `FEWEST` dwells. It errs upwards."""
     first, held = [0], 0.0
-    for k, (count, later) in enumerate(
-        zip(expected, expected.sum() - expected.cumsum(), strict=True)
-    ):
+    for k, count in enumerate(expected):
         held += count
-        if min(held, later) >= FEWEST:
+        if min(held, expected[k + 1 :].sum()) >= FEWEST:
             first, held = [*first, k + 1], 0.0
     if len(first) == 1:
         return 1.0

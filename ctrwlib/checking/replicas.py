@@ -19,8 +19,8 @@ Masses = dict[tuple[int, int], Array]
 class Instrument:
     """How `record` was observed. `states` are the positions of the labels that it is seen to leave.
 
-    `edges` bound narrow cells of duration, which `middles` stand for. `limits` says for how long
-    each segment was watched.
+    `edges` bound narrow cells of duration, which `middles` stand for. `sizes` says for how long
+    each segment was watched, in dwells where `by_count`; `limits` is that as a time, or infinite.
     """
 
     def __init__(self, record: Record, seen: Resolution, rng: np.random.Generator) -> None:
@@ -35,14 +35,19 @@ class Instrument:
             seen.rounded((self.edges[:-1] + self.edges[1:] - seen.frame) / 2), edges[-1]
         )
 
-        # A walker that exits would have been watched for longer, as long as the others suggest.
-        exited, self.limits = (last != CUT_SHORT) & ~np.isin(last, self.states), self.lengths.copy()
+        # A segment ran for a set time if it was cut short, and else for a set number of dwells.
+        cut, self.counts = last == CUT_SHORT, np.diff(record.starts, append=len(record))
+        exited = ~cut & ~np.isin(last, self.states)
+        self.by_count = ~cut & ~(exited.any() & cut.any())
+        self.sizes = np.where(self.by_count, self.counts, self.lengths)
         if exited.any():
-            times, watching = survival(self.lengths, ~exited)
-            left = watching[np.searchsorted(times, self.lengths[exited])]
+            # A walker that exits would have been watched for longer, as the other segments suggest.
+            reached = self.sizes * (1 - 1e-9 * exited)
+            sizes, watching = survival(reached, ~exited)
+            left = watching[sizes.searchsorted(reached[exited])]
             drawn = np.searchsorted(-watching, -left * rng.random(len(left)), side="right")
-            self.limits[exited] = np.append(times, np.inf)[drawn]
-        self.by_count = (last != CUT_SHORT) & ~exited.any()
+            self.sizes[exited] = np.append(sizes, np.inf)[drawn]
+        self.limits = np.where(self.by_count, np.inf, self.sizes)
 
     def masses(self, chain: Chain) -> Masses:
         """For each jump, the share of the resolved dwells of its state that lie in each cell."""
@@ -77,38 +82,29 @@ class Instrument:
     ) -> tuple[Record, Array, Array]:
         """Simulated copies of each segment, with the limit of each and the copy it belongs to."""
         record, chain = self.record, self._apparent(masses)
-        first, counts = record.state[record.starts], np.diff(record.starts, append=len(record))
         # Segments of one start and about one size are simulated together, and then trimmed.
-        size = np.where(self.by_count, counts, self.limits).clip(1e-300, 1e300)
-        kinds, kind = np.unique(
-            np.c_[first, self.by_count, np.log2(size) // 0.5], axis=0, return_inverse=True
-        )
+        order = np.log2(self.sizes.clip(1e-300, 1e300)) // 0.5
+        keys = np.c_[record.state[record.starts], self.by_count, order].astype(int)
+        kinds, kind = np.unique(keys, axis=0, return_inverse=True)
         columns, originals, copy, done = [], [], [], 0
-        for k, (start, by_count, _) in enumerate(kinds.astype(int).tolist()):
+        for k, (start, by_count, _) in enumerate(kinds.tolist()):
             own = np.tile(np.flatnonzero(kind.ravel() == k), copies)
-            if start not in self.states or not self.limits[own].any():
+            size = self.sizes[own]
+            if start not in self.states or not size.any():
                 continue
-            most = counts[own].max() if by_count else 4 * counts[own].max() + 50
-            longest = None if by_count or np.isinf(self.limits[own[0]]) else self.limits[own].max()
+            # A chain that fits badly must not run away.
+            most = min(4 * self.counts[own].max() + 50, size.max() if by_count else np.inf)
+            longest = None if by_count or np.isinf(size[0]) else size.max()
             walk = chain.simulate(start, int(most), longest, len(own), rng)
-            codes, duration, starts = (
-                np.array([*walk.labels, CUT_SHORT]),
-                walk.duration,
-                walk.starts,
-            )
-            if by_count:
-                spare = np.where(
-                    np.arange(len(walk)) - starts[walk.segment] < counts[own][walk.segment],
-                    np.inf,
-                    0,
-                )
-            else:
-                began = np.cumsum(duration) - duration
-                spare = self.limits[own][walk.segment] - (began - began[starts][walk.segment])
-            kept = spare > 0
-            kept[starts] = True
-            target = np.where(duration > spare, CUT_SHORT, codes[walk.next])
-            rows = done + walk.segment, codes[walk.state], np.minimum(duration, spare), target
+            codes = np.array([*walk.labels, CUT_SHORT])
+            used = np.ones(len(walk)) if by_count else walk.duration
+            began = np.cumsum(used) - used
+            spare = size[walk.segment] - (began - began[walk.starts][walk.segment])
+            kept, cut = spare > 0, used > spare
+            kept[walk.starts] = True
+            duration = np.where(cut, spare, walk.duration)
+            target = np.where(cut, CUT_SHORT, codes[walk.next])
+            rows = done + walk.segment, codes[walk.state], duration, target
             columns.append([column[kept] for column in rows])
             originals.append(own)
             copy.append(np.repeat(np.arange(copies), len(own) // copies))

@@ -34,16 +34,17 @@ def in_words(fit: Fit, test: RenewalTest, found: Comparison) -> Iterator[str]:
         yield (
             f"This record is not a renewal process ({_p(test.pvalue)}): the walker remembers its "
             f"past. The clearest sign is in state {worst.state}: {worst.comparison}, with a "
-            f"correlation of {worst.correlation:+.2f}. Hidden states, drift, or molecules that "
-            "differ can each cause this. The theory does not apply to these states, so do not "
-            "trust what the fitted chain predicts beyond one dwell."
+            f"correlation of {worst.correlation:+.2f}. Hidden states, drift, molecules that "
+            "differ, missed dwells or coarse frames can each cause this. The theory does not apply "
+            "to these states, so do not trust what the fitted chain predicts beyond one dwell."
             + " Chance alone gives this verdict to one renewal record in twenty."
             * (test.pvalue > 0.01)
         )
     elif outcome == "too short":
         yield (
             "This record is too short to tell whether it is a renewal process. No memory was "
-            f"found, but a correlation between dwells of {test.detectable:.1f} could have been missed."
+            f"found, but a correlation between dwells of {test.detectable:.1f} could have been "
+            "missed."
         )
     else:
         yield (
@@ -67,8 +68,9 @@ def _on_fit(fit: Fit, found: Comparison) -> Iterator[str]:
         yield "The fitted chain matches the record's G(t) and two-time propagator, within errors."
     if jumps := found.misfits():
         yield f"The fitted law does not describe the dwells of {listed(map(arrow, jumps))}."
-    first = found.histograms.groupby(["from", "to"], sort=False).head(1)
-    if jumps and (first.fitted - first.record > 2 * np.sqrt(first.fitted)).any():
+    bins = found.histograms.groupby(["from", "to"], sort=False)
+    first = bins[["record", "fitted"]].cumsum()[bins.cumcount() < bins.record.transform("size") / 5]
+    if jumps and (first.fitted - first.record > 3 * np.sqrt(first.fitted)).any():
         yield "The shortest dwells are too few. If the instrument missed them, set a dead time."
 
 

@@ -125,7 +125,8 @@ def fit(
             jumps.append((*ends, found.rows[0][1], found.law))
             markov.append((*ends, count / total, state.markov_law))
             rows += [(*ends, count, found.name, *row) for row in found.rows]
-            remarks += notes.on_jump(ends, completed[i][j], cut[i], found, choices[ends], seen)
+            said = notes.on_jump(completed[i][j], cut[i], found, choices[ends], seen)
+            remarks += [(sentence, ends) for sentence in said]
             size += 1 + CANDIDATES[found.name].size
     firsts = Counter(i for i in record.state[record.starts].tolist() if i in completed)
     start = name(max(states, key=firsts.__getitem__))

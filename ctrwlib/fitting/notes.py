@@ -84,38 +84,34 @@ def on_record(
     elif len(values := np.unique(duration[kept & (record.next >= 0)])) > 1:
         gaps = np.diff(values, prepend=0)
         step = gaps[gaps > 1e-6 * values].min()
-        coarse = np.quantile(duration[kept], 0.1) < 5 * step
+        coarse = len(values) < kept.sum() / 2 and np.quantile(duration[kept], 0.1) < 5 * step
         if coarse and abs(values / step - np.rint(values / step)).max() < 0.01:
             yield f"All durations are multiples of {step:g}. If that is the frame, give frame."
 
 
 def on_jump(
-    ends: Ends, duration: Array, cut: Array, found: Estimate, asked: list[str], seen: Resolution
-) -> Iterator[tuple[str, Ends]]:
+    duration: Array, cut: Array, found: Estimate, asked: list[str], seen: Resolution
+) -> Iterator[str]:
     """Sentences on one jump, each with a gap for its name."""
     if len(duration) < 10:
-        yield "Fewer than 10 dwells end in {}: the law is a guess, and the intervals rough.", ends
+        yield "Fewer than 10 dwells end in {}: the law is a guess, and the intervals rough."
     elif np.ptp(duration) < 1e-5 * duration[0]:
-        yield "The dwells of {} are all equal, which no fitted law describes.", ends
+        yield "The dwells of {} are all equal, which no fitted law describes."
     if found.name not in asked:
-        yield "Too few distinct dwells for the law asked for: {} got an exponential.", ends
+        yield "Too few distinct dwells for the law asked for: {} got an exponential."
     if found.at_limit:
-        yield "A parameter of {} ran to the limit of the search: the record does not fix it.", ends
+        yield "A parameter of {} ran to the limit of the search: the record does not fix it."
+    if found.law.tail[0] <= 1:
+        yield "The law of {} has no finite mean, if its tail goes on beyond the longest dwell."
     if len(cut) and found.law.sf(max(cut.max(), duration.max())) > max(0.1, 3 / len(duration)):
         yield (
-            (
-                "Over a tenth of the fitted waits of {} outlast every dwell seen. Where those "
-                "lead is extrapolated: the probabilities are less sure than their intervals say."
-            ),
-            ends,
+            "Over a tenth of the fitted waits of {} outlast every dwell seen. Where those lead is "
+            "extrapolated: the probabilities are less sure than their intervals say."
         )
     if seen.survival(found.law, np.array([seen.shortest]))[0] < 0.9:
         yield (
-            (
-                "Over a tenth of the waits of {} are too short to resolve. If they went "
-                "unseen, they joined the dwells on either side, whose fitted waits are then too long."
-            ),
-            ends,
+            "Over a tenth of the waits of {} are too short to resolve. If they went unseen, they "
+            "joined the dwells on either side, whose fitted waits are then too long."
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base import Array
 from ..laws import Law
-from .families import CANDIDATES, EXPONENTIAL, Candidate
+from .families import CANDIDATES, EXPONENTIAL, STEP, Candidate
 from .likelihood import HIDDEN, Dwells, Likelihood, Profile
 from .resolution import Resolution
 
@@ -48,12 +48,14 @@ def fit_state(
     tied = len(completed) > 1 and len(cut) > 0.02 * dwells.counts.sum()
     best = _from_scratch(dwells, [EXPONENTIAL] * len(completed), tied)
     for _ in range(1 + tied):
+        before = best.likelihood.families
         for j, names in enumerate(choices):
             best = _choose(best, j, _supported(dwells, j, names), price)
         best = _best(best.likelihood, [best.x])
-        if tied:
-            again = _from_scratch(dwells, best.likelihood.families, tied)
-            best = again if again.value > best.value + 1e-6 else best
+        if not tied or best.likelihood.families == before:
+            break
+        again = _from_scratch(dwells, best.likelihood.families, tied)
+        best = again if again.value > best.value + 1e-6 else best
     markov = _from_scratch(Dwells.gather([np.concatenate(completed)], cut, seen), [EXPONENTIAL])
     directions = dwells.counts @ np.log(dwells.counts / dwells.counts.sum())
     law = EXPONENTIAL.build(markov.x)
@@ -128,8 +130,10 @@ def _estimates(best: Found) -> list[Estimate]:
         for k in range(family.parts if family.parts > 1 else 0):
             rows.append((f"weight {k + 1}", *profile.share(first, family.parts, k)))
             rows.append((f"rate {k + 1}", *profile.parameter(first + family.parts - 1 + k)))
-        if family.name == "mittag_leffler":
-            rows[1] = (*rows[1][:3], min(rows[1][3], 1.0))
         law = family.build(best.x[first:last])
+        if family.name == "mittag_leffler":
+            # The search stops just short of alpha = 1, where the mean would still be infinite.
+            rows[1] = ("alpha", *(1.0 if alpha > 1 - 3 * STEP else alpha for alpha in rows[1][1:]))
+            law = family.law(rows[1][1], rows[2][1])
         estimates.append(Estimate(family.name, law, rows, bool(limited[first:last].any())))
     return estimates
