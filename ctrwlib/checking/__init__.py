@@ -10,8 +10,8 @@ from ..base import Label
 from ..fitting import Fit
 from ..fitting.notes import checked
 from ..record import Record
-from .histograms import histograms, misfit
-from .propagators import propagators
+from .histograms import binned, misfit
+from .propagators import curves
 from .replicas import Instrument
 
 # The largest of a few hundred correlated gaps seldom passes this by chance.
@@ -72,4 +72,4 @@ def compare(record: Record, fit: Fit, seed: Any = None) -> Comparison:
     rng = np.random.default_rng(seed)
     instrument = Instrument(checked(record), fit.resolution, rng)
     models = {"fitted": instrument.masses(fit.chain), "markov": instrument.masses(fit.markov)}
-    return Comparison(propagators(instrument, models, rng), histograms(instrument, models))
+    return Comparison(curves(instrument, models, rng), binned(instrument, models))

@@ -11,7 +11,7 @@ from .replicas import Instrument, Masses, survival
 FEWEST = 10
 
 
-def histograms(instrument: Instrument, models: dict[str, Masses]) -> pd.DataFrame:
+def binned(instrument: Instrument, models: dict[str, Masses]) -> pd.DataFrame:
     """A row for each bin of each jump. The bins cover all that is resolved, up to infinity."""
     record, edges, frame, tables = instrument.record, instrument.edges, instrument.seen.frame, []
     for state in instrument.states.tolist():

@@ -71,7 +71,7 @@ def _ratio(hits: Array, clocks: Array) -> tuple[Array, Array]:
     return share, np.sqrt(scatter) / total
 
 
-def propagators(
+def curves(
     instrument: Instrument, models: dict[str, Masses], rng: np.random.Generator
 ) -> pd.DataFrame:
     """The record's curves for its most visited states, beside those of each model."""
