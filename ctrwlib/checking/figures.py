@@ -32,6 +32,10 @@ def histogram(bins: pd.DataFrame, ax: Axes, unit: str | None = None) -> Axes:
         "function", functions=(lambda y: np.sign(y) * np.sqrt(abs(y)), lambda y: y * abs(y))
     )
     ax.set(xscale="log", xlabel=_with_unit("dwell $t$", unit), ylim=(0, top))
+    # Across less than two decades, Matplotlib crowds the axis with labels.
+    low, high = ax.get_xlim()
+    wider = max(np.sqrt(100 * low / high), 1)
+    ax.set_xlim(low / wider, high * wider)
     ax.set_title(f"{text(bins['from'].iloc[0], 12)} → {text(bins['to'].iloc[0], 12)}")
     return ax
 
