@@ -11,6 +11,7 @@ from .base import Label
 from .files import blaming, unprotect
 from .jumps import Jumps
 from .readers import split_table
+from .readers.names import role_of
 
 NAMES = {"source": "from", "target": "to", "prob": "probability", "p": "probability", "k": "rate"}
 
@@ -40,6 +41,9 @@ def is_chain(text: str) -> bool:
         header, rows = split_table(text)
         if _lists_jumps(header):
             return True
+        # A record with as many dwells as columns is square too.
+        if {"state", "duration"} <= set(map(role_of, header)):
+            return False
         matrix, labels = _matrix(header, rows)
     except ValueError:
         return False

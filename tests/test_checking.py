@@ -131,3 +131,9 @@ def test_report_keeps_labels_as_text(tmp_path):
     for table in (tmp_path / "out").glob("*.csv"):
         text = "\n" + table.read_text(encoding="utf-8")
         assert ",=" not in text and "\n=" not in text
+
+
+def test_a_square_table_of_dwells_is_not_taken_for_a_rate_matrix(tmp_path, capsys):
+    (tmp_path / "two.csv").write_text("state,duration\n1,0.5\n2,1\n")
+    assert cli.main(["show", str(tmp_path / "two.csv"), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["dwells"] == 2
