@@ -9,16 +9,18 @@ The sums run over the jumps out of n. So the double Fourier series of `invert` i
 matrices, with 1/(u - s) between them.
 """
 
+import itertools
 from collections.abc import Iterator
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
+from .arguments import SHORTEST
 from .base import MAX_VALUES, Array
 from .eliminate import apply
 from .green import green
-from .invert import ROUNDING, SAFETY, affordable, bands, nodes_needed, windows
+from .invert import ROUNDING, SAFETY, affordable, nodes_needed, windows
 from .ringing import Ringing
 from .solve import Equations, System
 
@@ -45,6 +47,12 @@ class Selection:
         entries = np.ones(len(keys)), (self.state - self.n.start, np.arange(len(keys)))
         self.gather = sparse.csr_array(entries, (len(self.n), len(keys)))
 
+    def by_state(self, rows: Array) -> Array:
+        """Add up the rows that belong to each state n."""
+        size, flat = len(self.n), rows.reshape(len(rows), -1)
+        total = flat[:size] + apply(self.gather, flat[size:-size]) + flat[-size:]
+        return total.reshape(size, *rows.shape[1:])
+
     def before(self, s: Array) -> Array:
         """The functions of s: W_n, then W_n c for each group of jumps, then G_n; a row each."""
 
@@ -56,30 +64,37 @@ class Selection:
         return self.equations.sweep(s, 2 * len(self.n) + len(self.state), rows).T
 
     def after(self, u: Array, ks: range) -> Array:
-        """The functions of u that go with W_n and W_n c, for each of the states `ks`."""
-        table = np.empty((len(ks), len(self.n) + len(self.state), len(u)), complex)
+        """The function of u that goes with each of those, as [row, k, u] for the states `ks`."""
+        size = len(self.n)
+        table = np.empty((2 * size + len(self.state), len(ks), len(u)), complex)
+        table[-size:] = np.equal.outer(self.n, ks)[:, :, None]
         for columns, system in self.equations.blocks(u):
-            for part, k in zip(table, ks, strict=True):
+            rest = system.rest[self.slot]
+            for i, k in enumerate(ks):
                 sticking = np.zeros_like(system.held)
                 sticking[k] = system.held[k] / u[columns]
                 onward = apply(self.onward, system.solve(sticking, backward=True))
-                own = apply(self.gather, onward * system.rest[self.slot]) - sticking[self.first]
-                part[:, columns] = np.concatenate([own, -onward])
+                table[:size, i, columns] = apply(self.gather, onward * rest) - sticking[self.first]
+                table[size:-size, i, columns] = -onward
         return table
 
 
 class Axis:
-    """The nodes for one band of times, and the weight of each node at each time."""
+    """The nodes for one band of times: `period` is T, which need not fit the band closely."""
 
-    def __init__(self, times: Array, damping: float, count: int) -> None:
-        self.times, self.period = times, MARGIN * times.max()
-        self.nodes = (damping + 1j * np.pi * np.arange(count)) / self.period
+    def __init__(self, times: Array, period: float, damping: float, count: int) -> None:
+        self.nodes = (damping + 1j * np.pi * np.arange(count)) / period
+        waves = np.exp(np.multiply.outer(times, self.nodes))
+        self.wide, self.change = (window * waves for window in windows(count))
+        self.largest = abs(self.wide).max(axis=0)
 
-    @cached_property
-    def weights(self) -> Array:
-        """[window or its change, time, node]."""
-        waves = np.exp(np.multiply.outer(self.times, self.nodes))
-        return np.array(windows(len(self.nodes)))[:, None, :] * waves
+
+def _bands(values: Array, chosen: Array) -> Iterator[tuple[Array, int, float]]:
+    """The chosen points band by band, with its level and T; each T is a quarter of the last."""
+    top = values[chosen].max(initial=SHORTEST)
+    level = np.floor((np.log2(top) - np.log2(values[chosen])) / 2).astype(int)
+    for k in np.unique(level).tolist():
+        yield chosen[level == k], k, float(np.ldexp(MARGIN * top, -2 * k))
 
 
 def joint(
@@ -95,22 +110,25 @@ def joint(
     chosen, ringing = Selection(equations, start, first, second), Ringing(equations)
     values, errors = np.zeros((2, len(t), len(chosen.n), len(chosen.k)))
     _on_the_edges(chosen, t, lag, tol, values, errors)
-    inner = np.flatnonzero((t > 0) & (lag > 0))
-    times, lags = np.unique(t[inner]), np.unique(lag[inner])
+    inner, sums = np.flatnonzero((t > 0) & (lag > 0)), DoubleSum(chosen)
     most = min(MOST_NODES, max(FIRST_NODES, affordable(equations.jumps.cost)))
-    for early in (times[band] for band in bands(times)):
-        row = inner[(t[inner] >= early[0]) & (t[inner] <= early[-1])]
-        for late in (lags[band] for band in bands(lags)):
-            points = row[(lag[row] >= late[0]) & (lag[row] <= late[-1])]
-            needed = [nodes_needed(ringing, x, MARGIN * x[-1], FIRST_NODES) for x in (early, late)]
-            counts = np.array(needed if max(needed) <= most else [FIRST_NODES] * 2, int)
-            while len(points):
-                value, changes, noise = _double_sum(chosen, t[points], lag[points], counts)
-                values[points] = value
-                errors[points] = changes.sum(axis=0) + noise if max(needed) <= most else np.inf
-                rough = (changes > np.maximum(tol / 4, noise)).any(axis=(2, 3))
-                rough &= (np.maximum(2 * counts, max(needed)) <= most)[:, None]
-                points, counts = points[rough.any(axis=0)], counts * (1 + rough.any(axis=1))
+    pairs = itertools.product(_bands(t, inner), _bands(lag, inner))
+    # Bands whose periods are in the same ratio share their kernel.
+    for early, late in sorted(pairs, key=lambda pair: pair[0][1] - pair[1][1]):
+        if not len(points := np.intersect1d(early[0], late[0], assume_unique=True)):
+            continue
+        periods = early[2], late[2]
+        needed = [
+            nodes_needed(ringing, x[points], T, FIRST_NODES)
+            for x, T in zip((t, lag), periods, strict=True)
+        ]
+        counts = np.array(needed if max(needed) <= most else [FIRST_NODES] * 2, int)
+        while len(points):
+            values[points], changes, noise = sums(t[points], lag[points], periods, counts)
+            errors[points] = changes.sum(axis=0) + noise if max(needed) <= most else np.inf
+            rough = (changes > np.maximum(tol / 4, noise)).any(axis=(2, 3))
+            rough &= (np.maximum(2 * counts, max(needed)) <= most)[:, None]
+            points, counts = points[rough.any(axis=0)], counts * (1 + rough.any(axis=1))
     failed = ~np.isfinite(values + errors)
     values, errors = np.clip(np.nan_to_num(values), 0, 1), np.where(failed, 1.0, errors)
     return values, np.minimum(errors, np.maximum(values, 1 - values))
@@ -132,65 +150,78 @@ def _on_the_edges(
             values[fresh, i], errors[fresh, i] = (start[chosen.n[i]] * part for part in found)
 
 
-def _axes(times: Array, lags: Array, counts: Array) -> tuple[Axis, Axis]:
-    """The nodes in s and in u, on lines that are kept 7% apart so that u - s is never small."""
-    close = abs(np.log(times[-1]) - np.log(lags[-1])) < np.log(1.07)
-    shift = 1.07 * lags[-1] / times[-1] if close else 1.0
-    return Axis(times, DAMPING, counts[0]), Axis(lags, DAMPING * shift, counts[1])
+def _kernel(ratio: float, damping: float, rows: int, columns: int) -> tuple[Array, Array]:
+    """The sum over the whole s line against 1/(u - s), as a real matrix; and the size of its terms.
+
+    It takes the real and imaginary parts on the upper half of the line, the lower half being their
+    mirror image. `ratio` is T of s over T of u, and the unit of s is 1 over the shorter T.
+    """
+    s = (DAMPING + 1j * np.pi * np.arange(rows)[:, None]) / max(ratio, 1.0)
+    u = (damping + 1j * np.pi * np.arange(columns)) * min(ratio, 1.0)
+    upper, lower = 1 / (u - s), 1 / (u - s.conj())
+    kernel = np.stack([upper + lower, 1j * (upper - lower)], axis=1)
+    return kernel.reshape(2 * rows, columns).view(float), abs(upper) + abs(lower)
 
 
-def _whole_line(upper: Array) -> Array:
-    """Values on both halves of the line, from those on the upper one."""
-    return np.concatenate([upper, upper.conj()], axis=-1)
+class DoubleSum:
+    """Call with points in one pair of bands, for their values and errors."""
 
+    def __init__(self, chosen: Selection) -> None:
+        self.chosen, self.kernel = chosen, lru_cache(maxsize=1)(_kernel)
+        self._known: dict[tuple[bytes, range | None], Array] = {}
 
-def _double_sum(chosen: Selection, t: Array, lag: Array, counts: Array) -> tuple[Array, ...]:
-    """The values, their truncation errors in s and in u, and round-off with aliasing."""
-    (times, at_time), (lags, at_lag) = (np.unique(x, return_inverse=True) for x in (t, lag))
-    s, u = _axes(times, lags, counts)
-    # The original is real, so s needs only the upper half of its line; u needs both halves.
-    shorter, longer = sorted([s.period, u.period])
-    kernel = 1 / ((_whole_line(u.nodes) - s.nodes[:, None]) * shorter)
-    u_weights, size, width = _whole_line(u.weights), len(chosen.n), kernel.shape[1]
-    before, staying = np.split(chosen.before(s.nodes) / (2 * longer), [-size])
-    magnitude = abs(before) * abs(s.weights[0]).max(axis=0) @ abs(kernel)
-    # The value, its change with the window in s, and that in u; each as [point, n, k].
-    sums = np.zeros((3, len(t), size, len(chosen.k)), complex)
-    noise = np.zeros(sums.shape[2:])
-    for ks in _chunks(chosen.k, 4 * len(before) * width):
-        after = _whole_line(chosen.after(u.nodes, ks))
-        columns = slice(ks.start - chosen.k.start, ks.stop - chosen.k.start)
-        largest = abs(u_weights[0]).max(axis=0, keepdims=True)
-        noise[:, columns] = _per_state(chosen, abs(after) * magnitude, largest)[0]
-        for some in _chunks(range(len(times)), 8 * len(before) * width):
-            left = (s.weights[:, some, None, :] * before).reshape(-1, len(s.nodes)) @ kernel
-            for time, wide, change in zip(
-                some, *left.reshape(2, len(some), -1, width), strict=True
-            ):
-                points = np.flatnonzero(at_time == time)
-                weights = u_weights[:, at_lag[points]]
-                both = _per_state(chosen, after * wide, weights.reshape(-1, width))
-                sums[0, points, :, columns], sums[2, points, :, columns] = np.split(both, 2)
-                sums[1, points, :, columns] = _per_state(chosen, after * change, weights[0])
-    # The last term, of the walker that stays, has no function of u.
-    through = (u_weights.reshape(-1, width) @ kernel.T).reshape(2, len(lags), -1)
-    common = np.intersect1d(chosen.n, chosen.k)
-    n, k = common - chosen.n.start, common - chosen.k.start
-    for part, (a, b) in zip(sums, [(0, 0), (1, 0), (0, 1)], strict=True):
-        for some in _chunks(range(len(t)), 8 * width):
-            rows = slice(some.start, some.stop)
-            part[rows, n, k] += (s.weights[a, at_time[rows]] * through[b, at_lag[rows]]) @ staying[
-                n
-            ].T
-    return sums[0].real, SAFETY * abs(sums[1:]), ROUNDING / 4 * noise + 2.5 * np.exp(-2 * DAMPING)
+    def _functions(self, nodes: Array, ks: range | None = None) -> Array:
+        """Those of s, or with `ks` those of u; small ones are kept for the next pair of bands."""
+        if (found := self._known.get((nodes.tobytes(), ks))) is None:
+            found = self.chosen.before(nodes) if ks is None else self.chosen.after(nodes, ks)
+            if found.size < MAX_VALUES // 1000:
+                self._known[nodes.tobytes(), ks] = found
+        return found
 
+    def __call__(
+        self, t: Array, lag: Array, periods: tuple[float, float], counts: Array
+    ) -> tuple[Array, ...]:
+        """The values, their truncation errors in s and in u, and round-off with aliasing."""
+        chosen, ratio = self.chosen, periods[0] / periods[1]
+        # The two lines are kept 7% apart, so that u - s is never small.
+        damping = DAMPING * (1.07 / ratio if 1 / 1.07 < ratio < 1.07 else 1.0)
+        kernel, size = self.kernel(ratio, damping, *counts)
+        (times, at_time), (lags, at_lag) = (np.unique(x, return_inverse=True) for x in (t, lag))
+        s, u = (
+            Axis(times, periods[0], DAMPING, counts[0]),
+            Axis(lags, periods[1], damping, counts[1]),
+        )
+        before = np.ascontiguousarray(self._functions(s.nodes) / (2 * max(periods)))
+        magnitude = abs(before) * s.largest @ size * u.largest
+        # The value, both parts of its change with the window in s, and its change in u.
+        sums = np.zeros((4, len(t), len(chosen.n), len(chosen.k)), complex)
+        noise = np.zeros(sums.shape[2:])
+        s_weights = np.stack([s.wide, s.change, 1j * s.change])
+        for ks in _chunks(chosen.k, 16 * before.size):
+            after = self._functions(u.nodes, ks)
+            columns = slice(ks[0] - chosen.k[0], ks[-1] + 1 - chosen.k[0])
+            noise[:, columns] = chosen.by_state(np.einsum("rku,ru->rk", abs(after), magnitude))
+            for some in _chunks(range(len(times)), max(32 * before.size, MAX_VALUES // 100)):
+                left = np.multiply(s_weights[:, some], before[:, None, None], order="C")
+                left = (left.view(float).reshape(-1, len(kernel)) @ kernel).view(complex)
+                left = left.reshape(len(before), 3 * len(some), -1)
+                here = np.flatnonzero((at_time >= some.start) & (at_time < some.stop))
+                used = np.unique(at_lag[here])
+                for few in _chunks(range(len(used)), 8 * after.size):
+                    points = here[np.isin(at_lag[here], used[few])]
+                    i, j = at_time[points] - some.start, np.searchsorted(used[few], at_lag[points])
+                    wide = self._over_u(left, after, u.wide[used[few]])
+                    change = self._over_u(left[:, : len(some)], after, u.change[used[few]])
+                    for part, table in zip(sums, [*np.split(wide, 3), change], strict=True):
+                        part[points, :, columns] = table[i, j]
+        changes = np.stack([np.hypot(sums[1].real, sums[2].real), abs(sums[3])])
+        return sums[0].real, SAFETY * changes, ROUNDING / 4 * noise + 2.5 * np.exp(-2 * DAMPING)
 
-def _per_state(chosen: Selection, terms: Array, weights: Array) -> Array:
-    """Sum `terms[k, row, u]` over u with each row of `weights`, and over the rows of each n."""
-    rows = (terms.reshape(-1, terms.shape[-1]) @ weights.T).reshape(*terms.shape[:2], -1)
-    rows, size = rows.transpose(1, 2, 0), len(chosen.n)
-    paired = chosen.gather @ rows[size:].reshape(len(chosen.state), rows[0].size)
-    return (rows[:size] + paired.reshape(rows[:size].shape)).swapaxes(0, 1)
+    def _over_u(self, left: Array, after: Array, weights: Array) -> Array:
+        """[time, lag, n, k] from left[row, time, u], after[row, k, u] and weights[lag, u]."""
+        right = (after[:, :, None] * weights).reshape(len(after), -1, after.shape[-1])
+        table = self.chosen.by_state(left @ right.swapaxes(1, 2))
+        return table.reshape(*table.shape[:2], -1, len(weights)).transpose(1, 3, 0, 2)
 
 
 def _chunks(items: range, weight: int) -> Iterator[range]:
