@@ -158,9 +158,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _complain(f"{error.filename or 'writing'}: {error.strerror or error}.")
         else:
             _complain(str(error) or "there is not enough memory.")
-        return (
-            1 if isinstance(error, RuntimeError) and not getattr(error, "bad_input", False) else 2
-        )
+        return 1 if isinstance(error, RuntimeError) else 2
     except KeyboardInterrupt:
         _complain("interrupted. Earlier outputs are as they were.")
         return 130

@@ -15,7 +15,7 @@ import nbformat
 from tqdm import tqdm
 
 from .base import quoted, suggest
-from .execute import execute
+from .execute import CellError, execute
 from .files import write_text
 from .report import report
 
@@ -47,9 +47,15 @@ def reproduce(out: Path, only: Sequence[str] = ()) -> None:
 def analyse(name: str, inputs: Sequence[Path], out: Path, parameters: dict[str, Any]) -> None:
     """Run the notebook `name` on a user's files, and write its report and results to `out`."""
     with _staging(out, inputs) as stage, tqdm(bar_format=_BAR, desc=f"{name}, cell") as bar:
-        notebook = execute(
-            SOURCE / "notebooks" / f"{name}.ipynb", stage, parameters | {"output": "."}, bar
-        )
+        try:
+            notebook = execute(
+                SOURCE / "notebooks" / f"{name}.ipynb", stage, parameters | {"output": "."}, bar
+            )
+        except CellError as error:
+            # The notebook is sound, so its ValueError is about the user's input.
+            raise (
+                ValueError(f"{inputs[0]}: {error.cause}") if error.kind == "ValueError" else error
+            ) from None
         write_text(stage / f"{name}.ipynb", nbformat.writes(notebook) + "\n")
         write_text(stage / "report.html", report(notebook, ", ".join(path.name for path in inputs)))
 

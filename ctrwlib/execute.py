@@ -18,11 +18,14 @@ KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
 class CellError(RuntimeError):
-    """A cell of a notebook failed. `bad_input` says that it did so with a ValueError."""
+    """A cell of a notebook failed with an exception of the class `kind`, and the text `cause`."""
 
-    def __init__(self, message: str, bad_input: bool = False) -> None:
-        super().__init__(" ".join(message.split()))
-        self.bad_input = bad_input
+    def __init__(self, path: Path, run: list[Any], kind: str, cause: str) -> None:
+        self.kind, self.cause = kind, " ".join(cause.split())[:500]
+        where = "its start"
+        if run:
+            where = f"cell {len(run)} ({run[-1].source.splitlines()[0][:60]})"
+        super().__init__(f"{path.name} failed at {where}: {kind}: {self.cause}")
 
 
 class OwnKernel(KernelManager):
@@ -65,6 +68,7 @@ def execute(
                 None,
                 parameters,
                 kernel_name="python3",
+                language="python",
                 progress_bar=False,
                 execution_timeout=CELL_TIMEOUT,
                 km=manager,
@@ -72,20 +76,15 @@ def execute(
             )
         except (papermill.PapermillExecutionError, RuntimeError, TimeoutError) as error:
             kind = getattr(error, "ename", type(error).__name__)
-            raise _failure(path, progress, kind, getattr(error, "evalue", str(error))) from None
+            raise CellError(path, progress, kind, getattr(error, "evalue", str(error))) from None
         finally:
             if manager.has_kernel:
                 manager.shutdown_kernel(now=True)
     # Papermill stops at sys.exit(0), and calls that success.
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         if output.output_type == "error":
-            raise _failure(path, progress, output.ename, output.evalue)
+            raise CellError(path, progress, output.ename, output.evalue)
     return _steady(notebook)
-
-
-def _failure(path: Path, run: list[Any], kind: str, cause: str) -> CellError:
-    where = f"cell {len(run)} ({run[-1].source.partition(chr(10))[0][:60]})" if run else "its start"
-    return CellError(f"{path.name} failed at {where}: {kind}: {cause[:500]}", kind == "ValueError")
 
 
 def _steady(notebook: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .base import Array
+from .base import Array, warn
 from .eliminate import Factors, apply
 from .jumps import Jumps
 from .wide import Wide, positive, sum_by
@@ -45,6 +45,8 @@ class Equations:
         """Collect `result(s, system)`, a column for each s, into an array with a row for each s."""
         table = np.empty((len(s), columns), s.dtype)
         for rows, system in self.blocks(s):
+            if s[rows].real.min() < 0 and not abs(system.phi).max() < 1e3:
+                warn("left of the imaginary axis, φ(s) is so large here that digits are lost.")
             table[rows] = np.transpose(result(s[rows], system))
         return table
 

@@ -1,0 +1,47 @@
+"""Build the wheel, install it in a new environment, and rerun the whole compendium from there.
+
+The numbers must match data/results. The folder has spaces, braces and an accent in its name, and
+the user has another `python3` kernel.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+from results import differences
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def main(scratch):
+    work, kernel = scratch / "my {work} é", scratch / "jupyter/kernels/python3"
+    for folder in (work, kernel):
+        folder.mkdir(parents=True)
+    (kernel / "kernel.json").write_text(json.dumps({"argv": ["false"], "language": "python"}))
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    environment["JUPYTER_DATA_DIR"] = str(scratch / "jupyter")
+
+    def run(*command):
+        subprocess.run(command, cwd=work, env=environment, check=True)
+
+    venv.create(scratch / "env", with_pip=True)
+    pip, ctrw = scratch / "env/bin/pip", scratch / "env/bin/ctrw"
+    run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", scratch, ROOT)
+    run(pip, "install", "--quiet", "--constraint", ROOT / "constraints.txt", *scratch.glob("*.whl"))
+    run(ctrw, "reproduce", "--out", "again")
+    run(ctrw, "analyse", "again/data/chains/ion-channel.toml")
+    faults = differences(ROOT, work / "again")
+    if "They agree" not in (work / "ion-channel-report/report.html").read_text(encoding="utf-8"):
+        faults.append("the report on the ion channel does not agree with its simulation")
+    return faults
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        found = main(Path(name))
+    print("\n".join(found) or "The wheel reruns every notebook, and gives the committed results.")
+    sys.exit(bool(found))

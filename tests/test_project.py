@@ -1,0 +1,116 @@
+"""The project's own files: the manual's examples, the environments, the notebooks and the imports."""
+
+import ast
+import doctest
+import graphlib
+import json
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from results import differences
+
+import ctrwlib as cw
+from ctrwlib.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def cells(notebook, kind):
+    return [c for c in json.loads(notebook.read_text("utf-8"))["cells"] if c["cell_type"] == kind]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_of_a_page(page, tmp_path, monkeypatch):
+    for folder in ("data/chains", "tests/samples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    for language in ("toml", "csv"):
+        for text in blocks(page, language):
+            Path(f"my-chain.{language}").write_text(text, encoding="utf-8")
+            assert cw.load_chain(f"my-chain.{language}").states
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith(("ctrw show", "ctrw simulate")):
+            assert main(line.partition("#")[0].split()[1:]) == 0
+    examples = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks(page, "python")), {}, page.name, None, 0
+    )
+    assert not doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed
+
+
+@pytest.mark.parametrize("file", PAGES + NOTEBOOKS, ids=lambda file: file.name)
+def test_links_lead_somewhere(file):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([\w./-]+)(?:#([^)]+))?\)", file.read_text("utf-8")
+    ):
+        assert (path := file.parent / target).exists(), target
+        if anchor and path.suffix == ".ipynb":
+            text = "\n".join(
+                "".join(cell["source"]) for cell in json.loads(path.read_text("utf-8"))["cells"]
+            )
+            sections = {s.partition("\n")[0].replace(" ", "-"): s for s in text.split("\n## ")}
+            assert "assert " in sections[anchor], f"{anchor} asserts nothing"
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.name)
+def test_a_notebook_is_committed_as_run_from_the_top(notebook):
+    code = cells(notebook, "code")
+    assert [cell["execution_count"] for cell in code] == list(range(1, len(code) + 1))
+    assert sum("parameters" in cell["metadata"].get("tags", ()) for cell in code) == 1
+    assert not [out for cell in code for out in cell["outputs"] if out.get("name") == "stderr"]
+
+
+def test_the_environments_are_in_step():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    wanted = project["dependencies"] + project["optional-dependencies"]["lab"]
+    assert python == "python" + project["requires-python"]
+    assert pip["pip"] == ["--constraint constraints.txt", *wanted, "--editable .[test]"]
+    pinned = re.findall(r"^([\w-]+)==", (ROOT / "constraints.txt").read_text().lower(), re.M)
+    assert {name.partition(">")[0] for name in wanted} <= set(pinned)
+    assert (
+        project["version"]
+        == cw.__version__
+        == yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"]
+    )
+
+
+def test_a_changed_result_is_noticed(tmp_path):
+    for folder in ("notebooks", "figures", "data"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    assert differences(ROOT, tmp_path) == []
+    table = tmp_path / "data/results/00_tour.csv"
+    table.write_text(table.read_text().replace("0.754163", "0.754263"))
+    assert differences(ROOT, tmp_path) == ["00_tour.csv: 'gamma' differs"]
+
+
+def test_importing_loads_no_heavy_library():
+    heavy = "{'sympy', 'matplotlib', 'pandas', 'scipy.stats'}"
+    code = f"import sys, ctrwlib as cw; print({heavy} & set(sys.modules), cw.formulas.phi([], []))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set() 1"
+
+
+def test_imports_have_no_cycle():
+    package = ROOT / "ctrwlib"
+    graph = {}
+    for path in package.rglob("*.py"):
+        graph[path] = set()
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                for name in [node.module] if node.module else [alias.name for alias in node.names]:
+                    stem = path.parents[node.level - 1] / name.replace(".", "/")
+                    graph[path].add(
+                        stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
+                    )
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph) > 30
