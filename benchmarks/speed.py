@@ -79,14 +79,16 @@ def all_states(stages, last, target):
 
         birth, death = (lambda z, _, x=x: x[np.clip(z, 0, 999).astype(int)] for x in (right, left))
         options = {"model": "custom", "b_rate": birth, "d_rate": death, "z_trunc": [0, 999]}
-        return birdepy.probability([499], np.arange(1000), t, [0], **options)[:, 0]
+        return birdepy.probability([499], np.arange(1000), t[::20], [0], **options)[:, 0].repeat(
+            20, axis=0
+        )
 
     peers = {"`expm_multiply`": action}
     if stages == 1 and target:
         peers |= {
             "dense `expm`, stepped": stepping,
             "`eigh_tridiagonal`": spectral,
-            "BirDePy": birdepy,
+            "BirDePy, every 20th time": birdepy,
         }
     job, mine = f"{'Erlang-4' if stages > 1 else 'Exponential'} waits, t ≤ {last:g}", run(ours)
     for name, peer in peers.items():

@@ -108,6 +108,8 @@ def _checked(
 ) -> Jumps:
     def complaint(state: int, total: str) -> str:
         cure = "Add a jump to an exit for the rest." if float(total) < 1 else "Lower one of them."
+        if abs(float(total) - 1) < 0.015:
+            cure += ' If that is rounding, give more digits, or fractions such as "1/3".'
         return (
             f"the probabilities out of state {quoted(states[state])} add up to {total}, not 1. "
             f"{cure}"

@@ -191,6 +191,8 @@ class Chain:
         With `via`, only an arrival whose last jump leaves that state counts. If `to` is the start,
         this is the first return.
         """
+        if to is None:
+            raise ValueError("give to=, the state or exit at which the passage ends.")
         end, last = self.table.find(to, "to", exits=True), self._rows(via, "via")[0].start
         title = f"from {quoted(self.start if start is None else start)} to {quoted(to)}"
         title += "" if via is None else f" via {quoted(via)}"

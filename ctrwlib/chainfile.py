@@ -119,7 +119,10 @@ def _keys(table: Any, allowed: Sequence[str], needed: Iterable[str] = ()) -> dic
     result: dict[str, Any] = {}
     for key, value in table.items():
         if (name := key.strip().lower()) not in allowed:
-            raise ValueError(f"unknown key {quoted(key)}. {suggest(key, allowed)}")
+            cure = suggest(key, allowed)
+            if name in ("scale", "mean", "tau") and {"rate", "law"} <= set(allowed):
+                cure = "This law takes a rate, which is 1/scale."
+            raise ValueError(f"unknown key {quoted(key)}. {cure}")
         if name in result:
             raise ValueError(f"the key {name!r} is given twice.")
         result[name] = value

@@ -51,8 +51,8 @@ class Ring:
 
     def __init__(self, length: int, closed: bool, order: Array | None = None) -> None:
         self.length, self.edges, self.order, self.is_tree = length, 2 * length, order, not closed
-        # A few columns at a time would make NumPy's inner loop short and slow.
-        self.block = CACHED_ELEMENTS // length if length <= 4000 else 1
+        # Fewer than eight columns make NumPy's inner loop short and slow, unless there is only one.
+        self.block = max(8, CACHED_ELEMENTS // length) if length <= 30_000 else 1
 
     def factor(self, edges: Any, leak: Any) -> Factors:
         """Remove all states, for given values on the edges and leaks."""

@@ -11,7 +11,8 @@ from typing import Any
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
-from jupyter_client.manager import KernelManager
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 
 CELL_TIMEOUT = 1800  # seconds
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
@@ -28,7 +29,7 @@ class CellError(RuntimeError):
         super().__init__(f"{path.name} failed at {where}: {kind}: {self.cause}")
 
 
-class OwnKernel(KernelManager):
+class OwnKernel(AsyncKernelManager):
     """Starts the running interpreter, whichever `python3` kernel the user has registered."""
 
     @property
@@ -37,6 +38,17 @@ class OwnKernel(KernelManager):
         return KernelSpec(
             argv=[sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         )
+
+    def client(self, **options: Any) -> Any:
+        self._client = super().client(**options)
+        return self._client
+
+    def close(self) -> None:
+        """Papermill leaves a kernel that it was given running, and its channels open."""
+        if hasattr(self, "_client"):
+            self._client.stop_channels()
+        if self.has_kernel:
+            run_sync(self.shutdown_kernel)(now=True)
 
 
 def execute(
@@ -59,7 +71,7 @@ def execute(
         settings = {"IPYTHONDIR": profile, "PYTHONHASHSEED": "0", "MPLBACKEND": "inline"}
         manager.connection_file = os.path.join(profile, "kernel.json")
         try:
-            manager.start_kernel(
+            run_sync(manager.start_kernel)(
                 cwd=str(folder), env=os.environ | settings, stderr=subprocess.DEVNULL
             )
             # Papermill gets no paths: it would treat braces in them as a template.
@@ -78,8 +90,7 @@ def execute(
             kind = getattr(error, "ename", type(error).__name__)
             raise CellError(path, progress, kind, getattr(error, "evalue", str(error))) from None
         finally:
-            if manager.has_kernel:
-                manager.shutdown_kernel(now=True)
+            manager.close()
     # Papermill stops at sys.exit(0), and calls that success.
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         if output.output_type == "error":

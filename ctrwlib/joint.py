@@ -1,12 +1,11 @@
 """The two-time propagator in time: the probability of n at t and k at t + lag.
 
-With c = 1 - φ, the corrected Eq. (13) times (u - s) is a sum of products of a function of s and a
-function of u:
+With c = 1 - φ, and sums over the jumps out of n, the corrected Eq. (13) is δ G_n(s)/u plus
 
-    W_n(s) [Σ ω c(u) G_{k,to}(u) - δ Ψ_n(u)]  -  Σ W_n(s) ω c(s) G_{k,to}(u)  +  δ G_n(s)
+    W_n(s) [Σ ω c(u) G_{k,to}(u) - δ Ψ_n(u)]  +  Σ W_n(s) c(s) ω [δ/u - G_{k,to}(u)]
 
-The sums run over the jumps out of n. So the double Fourier series of `invert` is a product of
-matrices, with 1/(u - s) between them.
+over u - s. Each term is a function of s times a function of u. So the double Fourier series of
+`invert` is a product of matrices, with 1/(u - s) between them.
 """
 
 import itertools
@@ -36,21 +35,21 @@ class Selection:
         jumps = equations.jumps
         self.equations, self.start, self.first, self.second = equations, start, first, second
         self.n, self.k = range(jumps.length)[first], range(jumps.length)[second]
-        own = (jumps.source >= self.n.start) & (jumps.source < self.n.stop)
-        made = np.flatnonzero(own & (jumps.target < jumps.length))
+        made = np.flatnonzero((jumps.source >= self.n.start) & (jumps.source < self.n.stop))
         # Jumps that share a state and a law share their function of s.
         keys = jumps.source[made] * len(jumps.waits) + jumps.wait[made]
         keys, group = np.unique(keys, return_inverse=True)
         self.state, self.slot = np.divmod(keys, len(jumps.waits))
         entries = jumps.probability[made], (group, jumps.target[made])
-        self.onward = sparse.csr_array(entries, (len(keys), jumps.length))
+        onward = sparse.csr_array(entries, (len(keys), jumps.length + len(jumps.exits)))
+        self.onward, self.share = onward[:, : jumps.length], onward.sum(axis=1)
         entries = np.ones(len(keys)), (self.state - self.n.start, np.arange(len(keys)))
         self.gather = sparse.csr_array(entries, (len(self.n), len(keys)))
 
     def by_state(self, rows: Array) -> Array:
         """Add up the rows that belong to each state n."""
         size, flat = len(self.n), rows.reshape(len(rows), -1)
-        total = flat[:size] + apply(self.gather, flat[size:-size]) + flat[-size:]
+        total = flat[:size] + apply(self.gather, flat[size:])
         return total.reshape(size, *rows.shape[1:])
 
     def before(self, s: Array) -> Array:
@@ -64,10 +63,9 @@ class Selection:
         return self.equations.sweep(s, 2 * len(self.n) + len(self.state), rows).T
 
     def after(self, u: Array, ks: range) -> Array:
-        """The function of u that goes with each of those, as [row, k, u] for the states `ks`."""
+        """The functions of u that go with W_n and W_n c, as [row, k, u] for the states `ks`."""
         size = len(self.n)
-        table = np.empty((2 * size + len(self.state), len(ks), len(u)), complex)
-        table[-size:] = np.equal.outer(self.n, ks)[:, :, None]
+        table = np.empty((size + len(self.state), len(ks), len(u)), complex)
         for columns, system in self.equations.blocks(u):
             rest = system.rest[self.slot]
             for i, k in enumerate(ks):
@@ -75,7 +73,9 @@ class Selection:
                 sticking[k] = system.held[k] / u[columns]
                 onward = apply(self.onward, system.solve(sticking, backward=True))
                 table[:size, i, columns] = apply(self.gather, onward * rest) - sticking[self.first]
-                table[size:-size, i, columns] = -onward
+                table[size:, i, columns] = (
+                    np.outer(self.share * (self.state == k), 1 / u[columns]) - onward
+                )
         return table
 
 
@@ -191,7 +191,8 @@ class DoubleSum:
             Axis(times, periods[0], DAMPING, counts[0]),
             Axis(lags, periods[1], damping, counts[1]),
         )
-        before = np.ascontiguousarray(self._functions(s.nodes) / (2 * max(periods)))
+        before, green_n = np.split(self._functions(s.nodes), [-len(chosen.n)])
+        before = before / (2 * max(periods))
         magnitude = abs(before) * s.largest @ size * u.largest
         # The value, both parts of its change with the window in s, and its change in u.
         sums = np.zeros((4, len(t), len(chosen.n), len(chosen.k)), complex)
@@ -210,16 +211,20 @@ class DoubleSum:
                 for few in _chunks(range(len(used)), 8 * after.size):
                     points = here[np.isin(at_lag[here], used[few])]
                     i, j = at_time[points] - some.start, np.searchsorted(used[few], at_lag[points])
-                    wide = self._over_u(left, after, u.wide[used[few]])
+                    wide = self._over_u(left, after, u.wide[used[few]], real=True)
                     change = self._over_u(left[:, : len(some)], after, u.change[used[few]])
                     for part, table in zip(sums, [*np.split(wide, 3), change], strict=True):
                         part[points, :, columns] = table[i, j]
+        _, n, k = np.intersect1d(chosen.n, chosen.k, return_indices=True)
+        sums[:3, :, n, k] += (s_weights @ (green_n[n].T / periods[0]))[:, at_time]
         changes = np.stack([np.hypot(sums[1].real, sums[2].real), abs(sums[3])])
         return sums[0].real, SAFETY * changes, ROUNDING / 4 * noise + 2.5 * np.exp(-2 * DAMPING)
 
-    def _over_u(self, left: Array, after: Array, weights: Array) -> Array:
+    def _over_u(self, left: Array, after: Array, weights: Array, real: bool = False) -> Array:
         """[time, lag, n, k] from left[row, time, u], after[row, k, u] and weights[lag, u]."""
         right = (after[:, :, None] * weights).reshape(len(after), -1, after.shape[-1])
+        if real:
+            left, right = left.view(float), right.conj().view(float)
         table = self.chosen.by_state(left @ right.swapaxes(1, 2))
         return table.reshape(*table.shape[:2], -1, len(weights)).transpose(1, 3, 0, 2)
 

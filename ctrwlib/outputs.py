@@ -91,7 +91,7 @@ def show(columns: Any, digits: int = 6, most: int = 30) -> None:
 
     def cell(value: Any) -> str:
         if isinstance(value, float):
-            return "" if math.isnan(value) else f"{value:.{digits}g}"
+            return "" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
         return "" if value is None or value is pd.NA else str(value)
 
     table = pd.DataFrame(columns)

@@ -36,13 +36,20 @@ class Renderer(IPythonRenderer):
     """Markdown with MathML, and without links to notebooks that the report's folder lacks."""
 
     def block_math(self, body: str) -> str:
-        return f'<div class="wide">{convert(body, display="block")}</div>'
+        return f'<div class="wide">{_mathml(body, "block")}</div>'
 
     def inline_math(self, body: str) -> str:
-        return convert(body)
+        return _mathml(body)
 
     def link(self, text: str, url: str, title: str | None = None) -> str:
         return super().link(text, url, title) if url.startswith("https:") else text
+
+
+def _mathml(latex: str, display: str = "inline") -> str:
+    # A stretchy bar vanishes in a browser that has no mathematical font.
+    return convert(latex, display=display).replace(
+        'stretchy="true">&#x000AF;', 'stretchy="false">&#x000AF;'
+    )
 
 
 def _markdown(source: str) -> str:

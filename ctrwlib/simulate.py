@@ -191,20 +191,17 @@ class Walk:
         self, position: Array, jumps: int, rng: np.random.Generator
     ) -> tuple[Array, Array, Array, Array]:
         """`run` where every walker makes the same number of jumps, so none needs watching."""
-        path = np.empty((len(position), jumps), np.int32)
-        steps = BLOCK // len(position)
+        shape, steps = (len(position), jumps), BLOCK // len(position)
+        state, wait, target = (np.empty(shape, kind) for kind in (np.int32, float, np.int32))
         for done in range(0, jumps, steps):
-            path[:, done : done + steps] = block = self._path(
-                position, min(steps, jumps - done), rng
+            path, block = (
+                self._path(position, min(steps, jumps - done), rng),
+                np.s_[:, done : done + steps],
             )
-            position = self.onward[block[:, -1]]
-        flat = path.ravel()
-        return (
-            np.full(len(path), jumps),
-            self.source[flat],
-            self._draw(flat, rng),
-            self.target[flat],
-        )
+            state[block], target[block] = self.source[path], self.target[path]
+            wait[block] = self._draw(path.ravel(), rng).reshape(path.shape)
+            position = self.onward[path[:, -1]]
+        return np.full(len(position), jumps), state.ravel(), wait.ravel(), target.ravel()
 
     def _draw(self, path: Array, rng: np.random.Generator) -> Array:
         slots = self.slot[path] if len(self.waits) > 1 else np.broadcast_to(0, len(path))

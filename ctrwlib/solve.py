@@ -89,10 +89,17 @@ class Embedded:
         self.leak = sum_by(
             jumps.source[jumps.leaving], jumps.probability[jumps.leaving], jumps.length
         )
-        with np.errstate(all="ignore"):
-            self._plain = self.layout.factor(self.edges, self.leak)
         # Only a closed set, or a very high barrier, makes the outflow of a state vanish.
         self.open = all(inverse.max() < SAFE for inverse in self._plain.inverses)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Factors hold closures, which cannot travel to another process; they are made again there.
+        return {name: value for name, value in vars(self).items() if not isinstance(value, Factors)}
+
+    @cached_property
+    def _plain(self) -> Factors:
+        with np.errstate(all="ignore"):
+            return self.layout.factor(self.edges, self.leak)
 
     @cached_property
     def _wide(self) -> Factors:

@@ -13,6 +13,8 @@ from .eliminate import Ring
 from .laws import Exponential
 from .passage import Passage
 from .record import CUT_SHORT, Record
+from .solve import Embedded
+from .wide import positive
 
 MOST_EXITS, MOST_LISTED = 20, 20
 
@@ -56,6 +58,8 @@ def of_chain(chain: Chain) -> dict[str, Any]:
             of_passage(to, chain.first_passage(start, to)) for to in chain.exits[:MOST_EXITS]
         ],
     }
+    if missed := unreachable(chain, start):
+        facts["unreachable"] = missed
     # Each of these refuses a chain for which it has no meaning.
     with suppress(ValueError):
         facts["stationary"] = chain.stationary(start)
@@ -63,6 +67,12 @@ def of_chain(chain: Chain) -> dict[str, Any]:
         facts["drift"] = chain.drift()
         facts["diffusion"] = chain.diffusion()
     return facts
+
+
+def unreachable(chain: Chain, start: Any) -> list[Label]:
+    """The states that a walker from `start` never visits, which often betray a mistyped label."""
+    reached = positive(Embedded(chain.table).solve(chain.weights(start)))
+    return [chain.table.label(i) for i in np.flatnonzero(~reached)]
 
 
 def of_passage(to: Label, passage: Passage) -> dict[str, Any]:
@@ -80,6 +90,8 @@ def in_words(facts: Mapping[str, Any]) -> str:
     size = f"{facts['shape']} of {count:,} states" if count > 1 else "chain of one state"
     where = "a mixture of states" if isinstance(start, dict) else f"state {start}"
     text = f"{facts['name']}: a {kind} {size}, started in {where}."
+    if missed := facts.get("unreachable"):
+        text += f" {len(missed)} state(s) cannot be reached, such as {missed[0]}; check the labels."
     if not facts["passages"]:
         text += " It has no exit."
     for row in sorted(facts["passages"], key=lambda row: -row["log_probability"])[:3]:
@@ -171,7 +183,7 @@ def as_text(facts: Mapping[str, Any]) -> str:
         rows = value[:MOST_LISTED] if key in ("passages", "by_state", "notes") else [value]
         titles = [key.replace("_", " "), *[""] * len(rows)]
         lines += [
-            f"{title:<12}{written(row)}"
+            f"{title:<11} {written(row)}"
             for title, row in zip(titles, rows, strict=False)
             if row is not None
         ]

@@ -104,7 +104,8 @@ def test_the_line_form_mirrors_chain_line(load):
     right = [0.5, "1/4", 0.5]
     left = [0.5, 0.75, 0.5]
     ring = true
-    wait = { right = { law = "gamma", shape = [1, 2, 3], rate = 2 }, left = { law = "delay", time = 1 } }
+    wait.right = { law = "gamma", shape = [1, 2, 3], rate = 2 }
+    wait.left = { law = "delay", time = 1 }
     """
     waits = {"right": cw.gamma([1, 2, 3], 2), "left": cw.delay(1)}
     chain = cw.Chain.line([0.5, 0.25, 0.5], [0.5, 0.75, 0.5], wait=waits, ring=True)
@@ -138,6 +139,7 @@ NESTED = '{ law = "sum", laws = [' * 17 + '{ law = "delay", time = 1 }' + "] }" 
         ('"gamma"', '"gama"', "unknown law 'gama'. Did you mean 'gamma'"),
         ('"gamma"', "“gamma”", "curly quotes"),
         ("shape", "shap", "Did you mean 'shape'"),
+        ("rate = 1.5", "scale = 2", "takes a rate"),
         ("shape = 2, ", "", "'shape' is missing"),
         ("start", "strat", "Did you mean 'start'"),
         ('start = "fermé"', 'start = "shut"', "start 'shut' is not a state"),

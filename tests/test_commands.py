@@ -34,6 +34,12 @@ def test_show(capsys):
     assert "stationary  0.25, 0.5, 0.25" in capsys.readouterr().out
 
 
+def test_show_names_the_states_that_cannot_be_reached(capsys):
+    Path("slip.csv").write_text("from,to,rate\nE,ES,1\nES,E,1\nES,PE,1\nEP,E,1\n")
+    assert main(["show", "slip.csv"]) == 0
+    assert "unreachable EP" in capsys.readouterr().out
+
+
 def test_a_simulated_table_reads_back_unchanged(capsys):
     ring = zip(LABELS, LABELS[1:] + LABELS[:1], strict=True)
     (chain := cw.Chain([(a, b, 1, cw.gamma(2, 1)) for a, b in ring], LABELS[0])).save("c.toml")
@@ -53,7 +59,7 @@ def test_a_simulated_table_reads_back_unchanged(capsys):
         ("analyse good.toml --out good.toml", "not a folder"),
         ("simulate good.toml --jumps 5 --out good.toml", "the chain itself"),
         ("simulate good.toml --jumps 1e12 --out r.csv", "past the limit"),
-        ("simulate good.toml --jumps 5 --out no/r.csv", "No such file"),
+        ("simulate good.toml --jumps 5 --out no/r.csv", "no/r.csv: "),
         ("simulate good.toml --jumps many --out r.csv", "--jumps"),
         ("reproduce --only 99", "no notebook"),
         ("", "COMMAND"),

@@ -1,4 +1,4 @@
-"""The project's own files: the manual's examples, the environments, the notebooks and the imports."""
+"""The project's own files: the manual's examples, environments, notebooks and imports."""
 
 import ast
 import doctest

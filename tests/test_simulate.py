@@ -10,7 +10,15 @@ import ctrwlib as cw
 
 GAMMA = cw.gamma(2, 1)
 LEAKY = cw.Chain.line(
-    0.45, 0.45, 0.1, wait={"right": GAMMA, "left": cw.weibull(2, 1), "trap": GAMMA}, length=5
+    0.45,
+    0.45,
+    0.1,
+    wait={
+        "right": GAMMA,
+        "left": cw.weibull(2, 1),
+        "trap": cw.Chain.from_rates(1, 1, length=2).first_passage(1, "left"),
+    },
+    length=5,
 )
 CLOSED = cw.Chain(
     [(1, 2, 0.3, GAMMA), (1, 3, 0.7, cw.exponential(9)), (2, 1, 1, GAMMA), (3, 1, 1, GAMMA)], 1

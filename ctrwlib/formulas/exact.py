@@ -24,11 +24,12 @@ def shares(values: Any) -> list[sp.Rational]:
 def transform(law: laws.Law) -> Any:
     """φ(s) of a law as an expression in `s`, or None if it has no closed form.
 
-    >>> transform(laws.gamma(shape=2, rate=0.5))
-    (2*s + 1)**(-2)
+    >>> transform(laws.gamma(shape=2, rate=3))
+    9/(s + 3)**2
     """
     if isinstance(law, laws.Gamma):
-        return (1 + s / rational(law.rate)) ** -rational(law.shape)
+        rate = rational(law.rate)
+        return (rate / (s + rate)) ** rational(law.shape)
     if isinstance(law, laws.MittagLeffler):
         return 1 / (
             1 + sp.Pow(rational(law.scale) * s, rational(law.alpha), evaluate=law.alpha == 1)

@@ -1,0 +1,28 @@
+"""Pictures of chains and results. Each function draws on `ax`, or on new axes, and returns it.
+
+Theory is a line, and simulation is points with error bars. `STYLE` is the Matplotlib style of the
+compendium's figures; nothing here applies it globally.
+"""
+
+from .network import diagram
+from .results import curves, heatmap, joint, occupation, passage, simulated, trajectory
+from .style import COLOURS, GUIDE, ONE_COLUMN, POINTS, STYLE, TWO_COLUMNS, WRONG, text
+
+__all__ = [
+    "COLOURS",
+    "GUIDE",
+    "ONE_COLUMN",
+    "POINTS",
+    "STYLE",
+    "TWO_COLUMNS",
+    "WRONG",
+    "curves",
+    "diagram",
+    "heatmap",
+    "joint",
+    "occupation",
+    "passage",
+    "simulated",
+    "text",
+    "trajectory",
+]

@@ -1,0 +1,36 @@
+"""The look that all figures share."""
+
+from typing import Any
+
+from cycler import cycler
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000"]
+WRONG = "#D55E00"  # a formula as misprinted, or a method that fails
+GUIDE = "#777777"  # a limit, an asymptote, or a simpler model for comparison
+ONE_COLUMN, TWO_COLUMNS = (3.4, 2.5), (6.8, 2.5)
+STYLE: dict[str, Any] = {
+    "figure.figsize": ONE_COLUMN,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 110,
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3,
+    "legend.frameon": False,
+    "legend.fontsize": 7,
+    "image.cmap": "cividis",
+}
+POINTS: dict[str, Any] = {"fmt": "o", "mfc": "white", "mew": 0.8, "lw": 0.8}  # for `errorbar`
+MOST_DRAWN = 12
+
+
+def text(label: object, width: int = 24) -> str:
+    """A user's label, shortened, in which Matplotlib sees no formula."""
+    plain = "".join(c if c.isprintable() else " " for c in str(label))
+    return (plain if len(plain) <= width else plain[: width - 1] + "…").replace("$", r"\$")
