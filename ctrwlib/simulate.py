@@ -139,7 +139,7 @@ class Walk:
         for column, draws in zip(path.T, u.T, strict=True) if few else ():
             chosen = accumulate(draws[1:].tolist(), self._step, initial=int(column[0]))
             column[:] = np.fromiter(chosen, np.intp, steps)
-        return path.T
+        return np.ascontiguousarray(path.T)
 
     def run(
         self,
@@ -198,11 +198,11 @@ class Walk:
                 self._path(position, min(steps, jumps - done), rng),
                 np.s_[:, done : done + steps],
             )
-            state[block], target[block] = self.source[path], self.target[path]
+            state[block], target[block] = self.source.take(path), self.target.take(path)
             wait[block] = self._draw(path.ravel(), rng).reshape(path.shape)
             position = self.onward[path[:, -1]]
         return np.full(len(position), jumps), state.ravel(), wait.ravel(), target.ravel()
 
     def _draw(self, path: Array, rng: np.random.Generator) -> Array:
-        slots = self.slot[path] if len(self.waits) > 1 else np.broadcast_to(0, len(path))
+        slots = self.slot.take(path) if len(self.waits) > 1 else np.broadcast_to(0, len(path))
         return self.waits.draw(slots, rng)

@@ -148,7 +148,9 @@ def test_a_clock_still_ticks_after_many_periods(order, t):
     jumps = np.arange(2 * int(t) + 100)
     even = special.gammainc(jumps[1:] * order, order * t) @ (-1.0) ** jumps[1:] + 1
     chain = flip(cw.gamma(order, order))
-    assert chain.green([t, 2 * t], state="a")[0] == pytest.approx(even, abs=1e-9)
+    # The later time puts t early in its band. Its own round-off may pass 1e-9, and is not tested.
+    value, error = chain.green([t, 2 * t], state="a", tol=2e-9, return_error=True)
+    assert abs(value[0] - even) <= error[0] < 1e-9
     assert chain.green(1e20, state="a") == pytest.approx(0.5, abs=1e-9)
 
 
