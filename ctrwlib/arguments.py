@@ -1,5 +1,6 @@
 """Checks of what a user passes. Each error names the argument and its value."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -32,8 +33,18 @@ def as_label(value: Any) -> Label:
     raise ValueError(f"a label must be an integer or a text, not {quoted(value)}.")
 
 
+def refuse_thousands(text: str) -> None:
+    """Refuse a number such as 15,000, whose comma may mark thousands or decimals."""
+    if found := re.search(r"(?<![\d.,])[1-9]\d{0,2},\d{3}(?![\d.,eE])", text):
+        raise ValueError(
+            f"{found[0]} can be read in two ways. Write it without the comma, or with a point."
+        )
+
+
 def as_number(value: Any, name: str) -> float:
     """A finite number, which may be written as a text such as "1/3" or "0,25"."""
+    if isinstance(value, str):
+        refuse_thousands(value)
     try:
         if isinstance(value, str):
             top, slash, bottom = value.replace(",", ".").replace("−", "-").partition("/")

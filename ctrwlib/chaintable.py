@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from . import build
-from .arguments import as_label, as_number
+from .arguments import as_label, as_number, refuse_thousands
 from .base import Label
 from .files import blaming, unprotect
 from .jumps import Jumps
 from .readers import split_table
 from .readers.names import role_of
 
+REMARKS = ("note", "comment", "remark", "description", "reference", "name")
 NAMES = {"source": "from", "target": "to", "prob": "probability", "p": "probability", "k": "rate"}
 
 
@@ -39,7 +40,13 @@ def is_chain(text: str) -> bool:
     """Whether the text of a table describes a chain, and not a record."""
     try:
         header, rows = split_table(text)
-        if _lists_jumps(header):
+        # A square table with an empty corner is meant as a matrix, even if its labels are wrong.
+        if (
+            _lists_jumps(header)
+            or not header[0]
+            and len(header) == len(rows) + 1
+            and not rows[0][0].isdecimal()
+        ):
             return True
         # A record with as many dwells as columns is square too.
         if {"state", "duration"} <= set(map(role_of, header)):
@@ -53,6 +60,9 @@ def is_chain(text: str) -> bool:
 def read_table(text: str) -> Jumps | list[dict[str, Any]]:
     """The chain of a rate matrix, or the entries of a table of jumps."""
     header, rows = split_table(text)
+    # Between semicolons a comma is a decimal one; in quotes, or between tabs, it need not be.
+    if not re.search(r"^[^#\n]*;", text, re.M):
+        refuse_thousands(" ".join(re.findall(r'"[^"]*"|\t[^\t\n]*', text)))
     if _lists_jumps(header):
         return entries(header, rows)
     return build.from_matrix(*_matrix(header, rows))
@@ -73,7 +83,7 @@ def entries(header: list[Any], rows: list[list[Any]]) -> list[dict[str, Any]]:
         }
         with blaming(f"jump {i}"):
             jump |= {end: _label(jump[end]) for end in ("from", "to") if end in jump}
-        cells = {n: c for n, c in cells.items() if n not in ("note", "notes", "comment")}
+        cells = {n: c for n, c in cells.items() if n.removesuffix("s") not in REMARKS}
         result.append(jump | ({"wait": cells} if "law" in cells else cells))
     return result
 
@@ -88,6 +98,10 @@ def _matrix(header: list[str], rows: list[list[str]]) -> tuple[Any, list[Label] 
         labels = [_label(cell) for cell in grid[0][1 - size :]]
         by_label = {_label(row[0]): row[1:] for row in grid[1:]}
         grid = [by_label[label] for label in labels]
+    elif size > 1 and not grid[0][0] and grid[1][0][:1].isalpha():
+        raise ValueError(
+            "a rate matrix needs the same labels in its first row and its first column."
+        )
     if not grid or any(len(row) != len(grid) for row in grid):
         raise ValueError(
             "a table of jumps needs the columns from, to, and either rate or probability and law; "

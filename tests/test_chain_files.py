@@ -93,6 +93,20 @@ def test_rates_as_a_matrix_or_a_table(load, text):
     )
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('from,to,rate\na,b,"15,000"\n', "two ways"),
+        ("from\tto\trate\na\tb\t1,500\n", "two ways"),
+        ('jumps = [{ from = 1, to = 2, rate = "15,000" }]', "two ways"),
+        (",shut,Open\nshut,0,1\nopen,2,0\n", "same labels"),
+    ],
+)
+def test_an_ambiguous_table_is_refused(load, text, message):
+    with pytest.raises(ValueError, match=message):
+        load(text, "rates.txt")
+
+
 def test_a_matrix_by_columns_is_not_taken_silently():
     with pytest.raises(ValueError, match="transpose"):
         cw.Chain.from_matrix([[-2, 1], [2, -1]])

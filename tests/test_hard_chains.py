@@ -145,8 +145,11 @@ def test_times_from_1e_minus_6_to_1e30_in_one_call():
 
 @pytest.mark.parametrize(("order", "t"), [(12, 20.5), (100, 100.3), (1000, 400.5), (4000, 2000.2)])
 def test_a_clock_still_ticks_after_many_periods(order, t):
-    jumps = np.arange(2 * int(t) + 100)
-    even = special.gammainc(jumps[1:] * order, order * t) @ (-1.0) ** jumps[1:] + 1
+    # The sum over the poles of 1/(s + s φ), which lie where φ = -1.
+    roots = [exact.mp.expjpi(exact.mp.mpf(2 * j + 1) / order) for j in range(order)]
+    even = 0.5 + float(
+        sum(z / (z - 1) * exact.mp.exp(order * (z - 1) * t) for z in roots).real / order
+    )
     chain = flip(cw.gamma(order, order))
     # The later time puts t early in its band. Its own round-off may pass 1e-9, and is not tested.
     value, error = chain.green([t, 2 * t], state="a", tol=2e-9, return_error=True)
