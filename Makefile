@@ -1,7 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# The library's matrices are small, and on those a second BLAS thread only gets in the way.
-export OMP_NUM_THREADS ?= 1
 
 .PHONY: figures test lint lab benchmark
 
@@ -9,7 +7,7 @@ figures: .venv/ready
 	$(BIN)/ctrw reproduce --out .
 
 test: lint
-	$(BIN)/pytest -n 2 -q
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -q
 	$(BIN)/python tests/check_wheel.py
 
 lint: .venv/ready

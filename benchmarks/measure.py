@@ -1,6 +1,7 @@
 """Time, peak memory and error of one job beside its peers, in one process."""
 
 import time
+import timeit
 import tracemalloc
 from typing import Any, NamedTuple
 
@@ -35,6 +36,14 @@ def run(job, prepare=tuple, memory=True):
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
     return Run(float(np.median(times)), peak, value)
+
+
+def paired(large, small):
+    """Two of our own jobs in turn, since the machine's speed drifts; the pair of median ratio."""
+    runs = run(large), run(small)
+    pairs = [(timeit.timeit(large, number=1), timeit.timeit(small, number=5) / 5) for _ in range(5)]
+    middle = sorted(pairs, key=lambda pair: pair[0] / pair[1])[2]
+    return [one._replace(seconds=seconds) for one, seconds in zip(runs, middle, strict=True)]
 
 
 def row(job, peer_name, ours, peer, at_most=None, errors=(np.nan, np.nan)):

@@ -5,7 +5,7 @@ from decimal import Decimal, localcontext
 
 import mpmath
 import numpy as np
-from measure import HEADER, missed, row, run
+from measure import HEADER, missed, paired, row, run
 from scipy import linalg, sparse
 from scipy.sparse.linalg import expm_multiply
 
@@ -197,28 +197,26 @@ def scaling():
     def tree(size):
         links = [(i, (i - 1) // 2) for i in range(1, size)]
         chain = [(a, b, 1.0) for a, b in links] + [(b, a, 1.0) for a, b in links]
-        return run(lambda: cw.Chain.from_table(chain).green([1, 2, 3], 0, 0))
+        return lambda: cw.Chain.from_table(chain).green([1, 2, 3], 0, 0)
 
     def walk(jumps):
-        return run(lambda: cw.Chain(FIG_1B).simulate(2, jumps=jumps, seed=1))
+        return lambda: cw.Chain(FIG_1B).simulate(2, jumps=jumps, seed=1)
 
     small, medium, large = curve(10**3), curve(10**4), curve(10**5)
     missed.extend(["the memory of 10⁵ states"] * (large.megabytes > 1000))
     row("One state's curve, 10⁴ states", "ours, 10³", medium, small, 12)
     row("One state's curve, 10⁵ states", "ours, 10⁴", large, medium, 12)
-    row("A tree of 10⁴ states", "ours, 10³", tree(10**4), tree(10**3), 12)
+    row("A tree of 10⁴ states", "ours, 10³", *paired(tree(10**4), tree(10**3)), 12)
     row("2,000 times", "ours, 200", curve(10**3, 2000), small, 12)
-    row("10⁷ jumps", "ours, 10⁶", walk(10**7), walk(10**6), 12)
+    row("10⁷ jumps", "ours, 10⁶", *paired(walk(10**7), walk(10**6)), 12)
 
 
 def joint_map():
-    chain, point = cw.Chain(FIG_1B, 2), run(lambda: cw.Chain(FIG_1B).joint(5, 5, start=2))
-    for name, t in {
-        "even": np.linspace(0.2, 10, 50),
-        "logarithmic": np.geomspace(0.1, 10, 50),
-    }.items():
-        whole = run(lambda t=t: chain.joint(t[:, None], t))
-        row(f"`joint`, 50 × 50 {name} times", "ours, one point", whole, point, 20)
+    chain = cw.Chain(FIG_1B, 2)
+    grids = {"even": np.linspace(0.2, 10, 50), "logarithmic": np.geomspace(0.1, 10, 50)}
+    for name, t in grids.items():
+        runs = paired(lambda t=t: chain.joint(t[:, None], t), lambda: chain.joint(5, 5))
+        row(f"`joint`, 50 × 50 {name} times", "ours, one point", *runs, 20)
 
 
 JOBS = [markov, erlang, mittag_leffler, mean_time, barrier, walkers, long_walk, scaling, joint_map]

@@ -69,6 +69,8 @@ def execute(
     with tempfile.TemporaryDirectory() as profile:
         # An empty profile, so that the user's IPython start-up files play no part.
         settings = {"IPYTHONDIR": profile, "PYTHONHASHSEED": "0", "MPLBACKEND": "inline"}
+        # One thread, so that round-off does not depend on the number of cores.
+        settings |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         manager.connection_file = os.path.join(profile, "kernel.json")
         try:
             run_sync(manager.start_kernel)(

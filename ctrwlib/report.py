@@ -26,6 +26,7 @@ caption {{ text-align: left; color: #555; white-space: nowrap }}
 th, td {{ padding: 0.2em 0.8em; border-bottom: 1px solid #ddd; text-align: left }}
 .wide, pre {{ overflow-x: auto; overflow-y: hidden; padding: 0.3em 0 }}
 math {{ font-size: 110% }}
+mover > mo {{ position: relative; top: -0.2em }}
 </style></head><body>
 {body}
 </body></html>

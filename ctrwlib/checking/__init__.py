@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import as_label
 from ..base import Label
 from ..fitting import Fit
 from ..fitting.notes import checked
@@ -48,8 +49,8 @@ class Comparison:
         """The jumps whose histogram departs from the chain's, at the 1% level for all together."""
         jumps = self.histograms.groupby(["from", "to"], sort=False)
         return [
-            jump
-            for jump, bins in jumps
+            (as_label(source), as_label(target))
+            for (source, target), bins in jumps
             if misfit(bins.record.to_numpy(), bins[model].to_numpy()) < 0.01 / len(jumps)
         ]
 

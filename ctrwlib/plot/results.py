@@ -56,7 +56,8 @@ def curves(t: Array, values: Array, errors: Array, states: Sequence[Label], ax: 
     """`occupation` from values at hand, with a column for each state."""
     for i, state in enumerate(states):
         colour, value, error = COLOURS[i % len(COLOURS)], values[:, i], errors[:, i]
-        ax.plot(t, value, color=colour, label=f"state {text(state)}")
+        hides = any(abs(value - earlier).max() < 0.005 for earlier in values.T[:i])
+        ax.plot(t, value, "--" if hides else "-", color=colour, label=f"state {text(state)}")
         if error.max() > 1e-4:
             ax.fill_between(
                 t, *np.clip([value - error, value + error], 0, 1), color=colour, alpha=0.2, lw=0
