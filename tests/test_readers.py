@@ -117,6 +117,7 @@ def test_tables_as_people_save_them(read, text, encoding):
         ("state;t\n;ms\n0;1\n1;1,5\n0;12\n", {"columns": {"duration": "T"}}),
         ("state,dwell [µs]\n0,1000\n1,1500\n0,12000\n".encode("cp1252"), {}),
         ("state;duration\n0;1E-03\n1;1,5e-3\n0;12 ms\n", {"unit": "s"}),
+        ("state;duration\n0;1E-03\n1;1,5e-3\n0;12 ms\n", {}),
         ("state;duration (us)\n0;1.000\n1;1.500,0\n0;12 000\n", {}),
         ("state,duration\n0,1 ms\n1,1500µs\n0,0.012 s\n", {}),
         (
@@ -299,3 +300,8 @@ def test_blocks_of_a_long_file_join_as_one(read, monkeypatch):
     assert len(whole) == 400
     with pytest.raises(ValueError, match="line 302 has more cells"):
         read("state,duration\n" + "0,1\n1,2\n" * 150 + "0,1,5\n")
+
+
+def test_bare_numbers_that_could_share_the_unit_beside_them_are_refused():
+    with pytest.raises(ValueError, match="no unit of time"):
+        read_dwells({"state": [0, 1, 0], "duration": ["1.5", "2.3", "12 ms"]})

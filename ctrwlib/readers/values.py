@@ -71,12 +71,28 @@ def read_numbers(table: Table, index: int, unit: str | None = None) -> tuple[Arr
 
     kinds = set(units.values())
     if len(kinds) > 1:
+        if None in kinds and "frames" not in kinds and _plainly_seconds(values, units):
+            units = {k: own or "s" for k, own in units.items()}
+            table.notes.append(
+                "Only some times have a unit. The others were taken as seconds, which fits their "
+                "size; unit= (--unit) settles it."
+            )
         for k, own in units.items():
             if own is None or own == "frames":
                 raise refuse(k, "has no unit of time, but other cells do. Give unit= (--unit).")
             values[k] = in_seconds(values[k], own)
         kinds = {"s"}
     return values[codes], kinds.pop() if kinds else unit
+
+
+def _plainly_seconds(values: Array, units: dict[int, Any]) -> bool:
+    """Whether bare numbers match the cells with a unit as seconds, and far worse in that unit."""
+    bare = np.median([values[k] for k, own in units.items() if own is None])
+    stated = np.median([in_seconds(values[k], own) for k, own in units.items() if own])
+    gaps = {
+        own: abs(np.log10(in_seconds(bare, own) / stated)) for own in {"s", *units.values()} if own
+    }
+    return gaps["s"] < 2 and all(gap > gaps["s"] + 1 for own, gap in gaps.items() if own != "s")
 
 
 def _decimal_marks(texts: Sequence[str]) -> set[str]:
