@@ -15,7 +15,8 @@ from .chain import Chain, load_chain
 from .files import blaming
 from .record import Record
 
-RECORD_OPTIONS = ("columns", "unit", "frame", "split_above", "sheet", "dead_time", "laws")
+READER_OPTIONS = ("columns", "unit", "frame", "split_above", "sheet")
+RECORD_OPTIONS = (*READER_OPTIONS, "dead_time", "laws")
 
 
 class Parser(argparse.ArgumentParser):
@@ -83,7 +84,7 @@ def _load(args: argparse.Namespace) -> Chain | Record:
         from .readers import read_dwells
 
         return read_dwells(
-            args.files, **{name: given[name] for name in RECORD_OPTIONS[:5] if name in given}
+            args.files, **{name: given[name] for name in READER_OPTIONS if name in given}
         )
     if len(args.files) > 1 or given:
         extra = f"--{next(iter(given))} is".replace("_", "-") if given else "several files are"

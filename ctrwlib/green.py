@@ -1,5 +1,6 @@
 """The Green's function G = W Ψ, Eqs. (2) and (8), in Laplace space and in time."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,7 @@ class FirstWait:
                 )
             weights = start / mean
         self.weights = weights[:, None]
-        weighted = jumps.stopped(np.zeros(1, bool), jumps.probability * weights[jumps.source])
+        weighted = replace(jumps, probability=jumps.probability * weights[jumps.source])
         self.landing = weighted.by_slot(jumps.target, jumps.length, jumps.target < jumps.length)
 
     def __call__(self, s: Array, system: System) -> tuple[Array, Array]:

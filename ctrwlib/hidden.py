@@ -77,7 +77,7 @@ class Observed:
     def _flow(self) -> Array:
         """How often each jump is made in the long run."""
         jumps = self.chain.table
-        if (jumps.closed_sets < 0).any() or np.ptp(jumps.closed_sets) or not self._seen.any():
+        if not jumps.irreducible or not self._seen.any():
             raise ValueError(
                 "apparent dwells need a chain with no exit, on which every state can be reached, "
                 "and at least two observed values."

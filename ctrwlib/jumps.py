@@ -90,6 +90,11 @@ class Jumps:
         is_open[part[source][part[source] != part[target]]] = True
         return np.where(is_open[part], -1, part)[: self.length]
 
+    @property
+    def irreducible(self) -> bool:
+        """Whether no walker exits, and every state can be reached from every other."""
+        return bool((self.closed_sets >= 0).all() and not np.ptp(self.closed_sets))
+
     def label(self, position: Any) -> Label:
         """The name of a state or an exit."""
         beyond = int(position) - self.length

@@ -10,7 +10,7 @@ import numpy as np
 from .base import Label
 from .chain import Chain
 from .eliminate import Ring
-from .laws import Exponential
+from .laws import Gamma, Weibull
 from .passage import Passage
 from .record import CUT_SHORT, Record
 from .solve import Embedded
@@ -27,13 +27,7 @@ def starting_point(chain: Chain) -> Any:
 def is_markov(chain: Chain) -> bool:
     """Whether all jumps out of each state have one exponential law."""
     jumps, made = chain.table, chain.table.probability > 0
-    plain = jumps.waits.each(
-        lambda law: (
-            isinstance(law, Exponential)
-            or getattr(law, "name", "") in ("gamma", "weibull")
-            and law.parameters["shape"] == 1
-        )
-    )
+    plain = jumps.waits.each(lambda law: isinstance(law, Gamma | Weibull) and law.shape == 1)
     mean = jumps.waits.moment(1)[jumps.wait[made]]
     return bool(
         plain[jumps.wait[made]].all()
@@ -152,13 +146,9 @@ def jsonable(value: Any, digits: int = 17) -> Any:
     if isinstance(value, list | tuple):
         return [jsonable(item, digits) for item in value]
     if isinstance(value, float):
-        return (
-            None
-            if math.isnan(value)
-            else str(value)
-            if math.isinf(value)
-            else float(f"{value:.{digits}g}")
-        )
+        if math.isnan(value):
+            return None
+        return str(value) if math.isinf(value) else float(f"{value:.{digits}g}")
     return value
 
 

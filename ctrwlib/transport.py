@@ -79,7 +79,7 @@ class Cycle:
     """An excursion from the first state back to it, lasting T and making X net steps."""
 
     def __init__(self, jumps: Jumps) -> None:
-        if (jumps.closed_sets < 0).any() or np.ptp(jumps.closed_sets):
+        if not jumps.irreducible:
             raise ValueError(
                 "drift and diffusion need a ring with no exit, on which every state can be reached."
             )
